@@ -1,0 +1,5 @@
+"""What every other folder stands on: errors, settings, text files, plug-ins, kernels and random streams."""
+
+from swarmframe.base.errors import InputError
+
+__all__ = ["InputError"]

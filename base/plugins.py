@@ -1,0 +1,41 @@
+"""Classes by name: built in, from an entry point, or as `module:Class`."""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from swarmframe.base.errors import InputError, unknown
+
+
+def available(kind: str, built_in: Mapping[str, type]) -> list[str]:
+    """The built-in names, then those in the entry-point group `swarmframe.<kind>s`."""
+    return [*built_in, *sorted(entry_points(group=f"swarmframe.{kind}s").names - set(built_in))]
+
+
+def create(kind: str, name: str, built_in: Mapping[str, type], base: type, options: Mapping[str, Any]) -> Any:
+    """An instance of the class that `name` stands for, made with `options` as keyword arguments."""
+    found = built_in[name] if name in built_in else _load(kind, name, built_in)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{kind}.name: {name!r} is not a subclass of {base.__name__}")
+    try:
+        return found(**options)
+    except TypeError as error:
+        raise InputError(f"{kind}.name: cannot make {name!r} with {kind}.options = {options}: {error}") from error
+
+
+def _load(kind: str, name: str, built_in: Mapping[str, type]) -> object:
+    if ":" not in name:
+        for entry in entry_points(group=f"swarmframe.{kind}s", name=name):
+            return entry.load()
+        raise InputError(f"{kind}.name: {unknown(kind, name, [*available(kind, built_in), 'module:Class'])}")
+    module, _, attribute = name.partition(":")
+    # An installed command does not look in the working folder by itself, and that is where users keep these.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except Exception as error:
+        raise InputError(f"{kind}.name: cannot load {name!r}: {type(error).__name__}: {error}") from error

@@ -1,0 +1,86 @@
+"""Typed, frozen settings, and errors that name the key at fault."""
+
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+
+from swarmframe.base.errors import InputError
+from swarmframe.base.text import read_text
+
+Triple = tuple[float, float, float]
+
+
+class Settings(BaseModel):
+    """A table of keys. The docstring under each field is its entry in the reference of keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        """Validate nested tables, raising an `InputError` that names the first bad key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(_explain(cls, error.errors()[0])) from None
+
+    @classmethod
+    def reference(cls, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+        """Every dotted key with its field, tables included."""
+        for name, field in cls.model_fields.items():
+            yield prefix + name, field
+            for option in (field.annotation, *get_args(field.annotation)):
+                if isinstance(option, type) and issubclass(option, Settings):
+                    yield from option.reference(f"{prefix}{name}.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def merge(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables laid over each other; the values in `above` win."""
+    merged = dict(below)
+    for key, value in above.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_tables else value
+    return merged
+
+
+def nest(dotted: Mapping[str, Any]) -> dict[str, Any]:
+    """{"a.b": 1} as {"a": {"b": 1}}."""
+    nested: dict[str, Any] = {}
+    for key, value in dotted.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        nested = merge(nested, value)
+    return nested
+
+
+def _explain(model: type[Settings], error: Any) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        value = error["input"]
+        while isinstance(value, Mapping) and value:
+            name, value = next(iter(value.items()))
+            key += f".{name}"
+        return f"unknown key {key!r}. {_suggest(key, [name for name, _ in model.reference()])}"
+    if error["type"] == "value_error":
+        return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return f"{key} is missing"
+    expected = "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
+    return f"{key}: {expected}, got {error['input']!r:.80}"
+
+
+def _suggest(key: str, known: list[str]) -> str:
+    misplaced = [name for name in known if name.endswith(f".{key}")]
+    nearest = misplaced or difflib.get_close_matches(key.lower(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else "`swarmframe list --keys` shows them all."
