@@ -1,0 +1,177 @@
+"""How a delimited text file is laid out: its delimiter, its header and where its rows begin."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+from swarmframe.base.errors import InputError
+from swarmframe.base.text import read_blocks
+from swarmframe.experiments.header import Heading, count_known, parse_heading
+
+MAX_LINES = 10_000_000
+MAX_BYTES = 4_000_000_000
+MAX_LINE_LENGTH = 100_000
+_MAX_TITLE_LINES = 100
+
+SPACES = " "
+_DELIMITERS = (";", "\t", ",", "|", SPACES)
+_NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[-+−]?\d+)?|nan|inf)", re.IGNORECASE)
+_FILLER = ' \t\xa0,;|"\x1a'
+
+
+@dataclass(frozen=True)
+class Layout:
+    path: Path
+    line_count: int
+    delimiter: str
+    header: tuple[Heading, ...]
+    """Empty if the file has none."""
+    header_line: int
+    first_line: int
+    """Of the rows; past the end if there are none."""
+    first_row: list[str]
+    """Its cells, without empty ones at the end."""
+
+    @property
+    def width(self) -> int:
+        return len(self.first_row)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.header_line or self.first_line}: {cause}")
+
+    def has(self, names: tuple[str, ...]) -> bool:
+        """Whether the header names any of these columns."""
+        return any(heading.name in names for heading in self.header)
+
+    def headed(self, headings: Sequence[str]) -> Self:
+        """The layout as if the file had this header."""
+        return replace(self, header=tuple(map(parse_heading, headings)))
+
+
+def read_layout(path: Path, notes: list[str]) -> Layout:
+    """Look at the top of a file, after refusing one that is too large."""
+    line_count = _count_lines(path)
+    header: tuple[Heading, ...] = ()
+    header_line, first_line, row, delimiter = 0, line_count + 1, "", ","
+    titles: dict[int, str] = {}
+    for number, line in enumerate(chain.from_iterable(read_lines(path)), 1):
+        if is_blank(line):
+            continue
+        found = _row_delimiter(line, delimiter if header else None)
+        if found and not (is_comment(line) and not _starts_with_robot(header)):
+            first_line, row, delimiter = number, line, found
+            break
+        headings, separator = _headings(line)
+        # A header in earnest outranks comments, which may well mention columns.
+        if count_known(headings) >= 3 and (
+            not is_comment(line) or count_known(headings) >= count_known(header)
+        ):
+            header, header_line, delimiter = headings, number, separator
+        elif not is_comment(line):
+            if header:
+                first_line, row = number, line
+                break
+            titles[number] = line
+            if len(titles) > _MAX_TITLE_LINES:
+                break
+    if not header and not row:
+        where = f", line {min(titles)}" if titles else ""
+        raise InputError(f"{path}{where}: holds neither a header that names its columns nor rows of numbers")
+    cells = trimmed(split(row, delimiter))
+    for number, title in titles.items():
+        if not header and len(trimmed(split(title, delimiter))) == len(cells) and delimiter != SPACES:
+            raise InputError(f"{path}, line {number}: {title!r:.80} is neither a known header nor numbers")
+    if titles:
+        number, title = next(iter(titles.items()))
+        more = f" and {len(titles) - 1} more lines" if len(titles) > 1 else ""
+        notes.append(f"{path}, line {number}: skipped the title {title.strip(_FILLER)!r:.80}{more}.")
+    return Layout(path, line_count, delimiter, header, header_line, first_line, cells)
+
+
+def read_lines(path: Path) -> Iterator[list[str]]:
+    """Every line, a few thousand at a time."""
+    rest, count = "", 0
+    for block in read_blocks(path):
+        lines = (rest + block).split("\n")
+        if max(map(len, lines)) > MAX_LINE_LENGTH:
+            number = count + 1 + lines.index(max(lines, key=len))
+            raise InputError(
+                f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+        rest = lines.pop()
+        count += len(lines)
+        yield lines
+    if rest:
+        yield [rest]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, unquoted and stripped."""
+    if '"' not in line:
+        return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(_FILLER)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(("#", "%"))
+
+
+def _starts_with_robot(header: tuple[Heading, ...]) -> bool:
+    return bool(header) and header[0].name in ("observer", "target")
+
+
+def _count_lines(path: Path) -> int:
+    """An upper bound, by one at most."""
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES:,} bytes; split it or thin it out")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a plain file")
+    breaks = 0
+    for block in read_blocks(path):
+        breaks += block.count("\n")
+        if breaks > MAX_LINES:
+            raise InputError(f"{path}: longer than the limit of {MAX_LINES:,} lines; split it or thin it out")
+    return breaks + 1
+
+
+def _row_delimiter(line: str, likely: str | None) -> str | None:
+    """The delimiter that makes the line a row of mostly numbers, if any does."""
+    if likely is None and all(_NUMBER.fullmatch(cell) for cell in line.split()) and len(line.split()) >= 3:
+        return SPACES
+    for delimiter in (likely, *_DELIMITERS) if likely else _DELIMITERS:
+        cells = [cell for cell in split(line, delimiter) if cell]
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        if numbers >= 3 and 2 * numbers > len(cells):
+            return delimiter
+    return None
+
+
+def _headings(line: str) -> tuple[tuple[Heading, ...], str]:
+    """The line as a header, under the delimiter that gives the most known columns."""
+    if is_comment(line):
+        line = re.sub(r"^\s*[#%]+ *([\w ]+:)?", "", line)
+
+    def under(delimiter: str) -> tuple[Heading, ...]:
+        # "x [m]" is one heading even where spaces divide them.
+        joined = re.sub(r"(?<! ) +(?=[(\[])", "", line) if delimiter == SPACES else line
+        return tuple(map(parse_heading, trimmed(split(joined, delimiter))))
+
+    delimiter = max(_DELIMITERS, key=lambda option: count_known(under(option)))
+    return under(delimiter), delimiter
