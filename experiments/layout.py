@@ -10,7 +10,7 @@ from typing import Self
 
 from swarmframe.base.errors import InputError
 from swarmframe.base.text import read_blocks
-from swarmframe.experiments.header import Heading, count_known, parse_heading
+from swarmframe.experiments.header import ROBOTS, Heading, count_known, parse_heading
 
 MAX_LINES = 10_000_000
 MAX_BYTES = 4_000_000_000
@@ -20,6 +20,7 @@ _MAX_TITLE_LINES = 100
 SPACES = " "
 _DELIMITERS = (";", "\t", ",", "|", SPACES)
 _NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[-+−]?\d+)?|nan|inf)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#(?:NV|##+)[,;\t]")
 _FILLER = ' \t\xa0,;|"\x1a'
 
 
@@ -57,39 +58,46 @@ def read_layout(path: Path, notes: list[str]) -> Layout:
     line_count = _count_lines(path)
     header: tuple[Heading, ...] = ()
     header_line, first_line, row, delimiter = 0, line_count + 1, "", ","
-    titles: dict[int, str] = {}
+    above: dict[int, str] = {}  # the lines that are neither blank nor comments
     for number, line in enumerate(chain.from_iterable(read_lines(path)), 1):
         if is_blank(line):
             continue
-        found = _row_delimiter(line, delimiter if header else None)
-        if found and not (is_comment(line) and not _starts_with_robot(header)):
-            first_line, row, delimiter = number, line, found
-            break
+        comment = is_comment(line)
+        if found := row_delimiter(line, delimiter if header else None):
+            if not comment or _starts_with_robot(header):
+                first_line, row, delimiter = number, line, found
+                break
+            notes.append(f"{path}, line {number}: skipped as a comment.")
         headings, separator = _headings(line)
-        # A header in earnest outranks comments, which may well mention columns.
-        if count_known(headings) >= 3 and (
-            not is_comment(line) or count_known(headings) >= count_known(header)
-        ):
+        # Comments may well mention columns, so they must name more to count as the header.
+        if count_known(headings) >= (max(4, count_known(header)) if comment else 3):
             header, header_line, delimiter = headings, number, separator
-        elif not is_comment(line):
-            if header:
-                first_line, row = number, line
-                break
-            titles[number] = line
-            if len(titles) > _MAX_TITLE_LINES:
-                break
+        elif header_line in above and not comment:
+            first_line, row = number, line
+            break
+        if not comment:
+            above[number] = line
+        if len(above) > _MAX_TITLE_LINES:
+            break
     if not header and not row:
-        where = f", line {min(titles)}" if titles else ""
+        where = f", line {min(above)}" if above else ""
         raise InputError(f"{path}{where}: holds neither a header that names its columns nor rows of numbers")
-    cells = trimmed(split(row, delimiter))
+    layout = Layout(
+        path, line_count, delimiter, header, header_line, first_line, trimmed(split(row, delimiter))
+    )
+    above.pop(header_line, None)
+    _skip_titles(layout, above, notes)
+    return layout
+
+
+def _skip_titles(layout: Layout, titles: dict[int, str], notes: list[str]) -> None:
+    """Unless the header follows it, a line is no title if it is as wide as the rows, or if none come."""
     for number, title in titles.items():
-        if not header and len(trimmed(split(title, delimiter))) == len(cells) and delimiter != SPACES:
-            raise InputError(f"{path}, line {number}: {title!r:.80} is neither a known header nor numbers")
-    if titles:
-        number, title = next(iter(titles.items()))
-        more = f" and {len(titles) - 1} more lines" if len(titles) > 1 else ""
-        notes.append(f"{path}, line {number}: skipped the title {title.strip(_FILLER)!r:.80}{more}.")
-    return Layout(path, line_count, delimiter, header, header_line, first_line, cells)
+        where, text = f"{layout.path}, line {number}", title.strip(_FILLER)
+        like_a_row = not layout.width or len(trimmed(split(title, layout.delimiter))) == layout.width
+        if like_a_row and number > layout.header_line:
+            raise InputError(f"{where}: {text!r:.80} is neither a known header nor a row of numbers")
+        notes.append(f"{where}: skipped the title {text!r:.80}.")
 
 
 def read_lines(path: Path) -> Iterator[list[str]]:
@@ -130,11 +138,12 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%"))
+    line = line.lstrip(' \t"')
+    return line.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _starts_with_robot(header: tuple[Heading, ...]) -> bool:
-    return bool(header) and header[0].name in ("observer", "target")
+    return bool(header) and header[0].name in ROBOTS
 
 
 def _count_lines(path: Path) -> int:
@@ -151,7 +160,7 @@ def _count_lines(path: Path) -> int:
     return breaks + 1
 
 
-def _row_delimiter(line: str, likely: str | None) -> str | None:
+def row_delimiter(line: str, likely: str | None) -> str | None:
     """The delimiter that makes the line a row of mostly numbers, if any does."""
     if likely is None and all(_NUMBER.fullmatch(cell) for cell in line.split()) and len(line.split()) >= 3:
         return SPACES
@@ -166,7 +175,7 @@ def _row_delimiter(line: str, likely: str | None) -> str | None:
 def _headings(line: str) -> tuple[tuple[Heading, ...], str]:
     """The line as a header, under the delimiter that gives the most known columns."""
     if is_comment(line):
-        line = re.sub(r"^\s*[#%]+ *([\w ]+:)?", "", line)
+        line = re.sub(r"^\s*[#%]++ *+([\w ]+:)?", "", line)
 
     def under(delimiter: str) -> tuple[Heading, ...]:
         # "x [m]" is one heading even where spaces divide them.

@@ -1,6 +1,8 @@
 """Delimited text as columns, with each row's line number."""
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +12,21 @@ import numpy as np
 from swarmframe.base.arrays import Bools, Floats, Ints
 from swarmframe.base.errors import InputError
 from swarmframe.experiments.header import SI_UNITS, TICKS_PER_SECOND
-from swarmframe.experiments.layout import SPACES, Layout, is_blank, is_comment, read_lines, split, trimmed
+from swarmframe.experiments.layout import (
+    SPACES,
+    Layout,
+    is_blank,
+    is_comment,
+    read_lines,
+    row_delimiter,
+    split,
+    trimmed,
+)
 
 _LARGEST_NUMBER = 1e100
 _LATEST_SECOND = 1e11
 _EPOCH_NANOSECONDS = 1e17
+_GROUPED = re.compile(r"-?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -37,9 +49,7 @@ class Table:
 
     def remark(self, rows: Ints | Bools, what: str) -> str:
         """A note about these rows that stays short however many they are."""
-        lines = np.sort(self.lines[rows])
-        more = f" and {len(lines) - 3:,} more" if len(lines) > 3 else ""
-        return f"{self.path}, line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:3]))}{more}: {what}."
+        return _remark(self.path, np.sort(self.lines[rows]), what)
 
 
 def csv_text(text: str) -> str:
@@ -61,17 +71,23 @@ def read_table(
     values = np.empty((len(places), layout.line_count))
     lines = np.empty(layout.line_count, np.int64)
     count = 0
-    for block_lines, block in parser.blocks(notes):
+    for block_lines, block in parser.blocks():
         rows = slice(count, count + len(block))
         if rows.stop > layout.line_count:
             raise InputError(f"{layout.path}: grew while it was being read")
         lines[rows], values[:, rows] = block_lines, parser.parse(block_lines, block)
         count = rows.stop
+    notes += [_remark(layout.path, np.array(where), what) for what, where in parser.remarks.items()]
     table = Table(
         layout.path, lines[:count], dict(zip(places, values[:, :count], strict=True)), (*parser.labels,)
     )
     table.columns["t"] /= _ticks_per_second(table, layout.header[places["t"]].unit, notes)
     return table
+
+
+def _remark(path: Path, lines: Ints, what: str) -> str:
+    more = f" and {len(lines) - 3:,} more" if len(lines) > 3 else ""
+    return f"{path}, line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:3]))}{more}: {what}."
 
 
 def _find_columns(layout: Layout, names: list[str], notes: list[str]) -> dict[str, int]:
@@ -120,12 +136,14 @@ class _Parser:
         self.labels: dict[str, int] = {}
         self.decimal_marks: dict[str, int] = {}
         """The first line on which each mark was met."""
+        self.remarks: defaultdict[str, list[int]] = defaultdict(list)
+        """The lines to which each note applies."""
         kinds = {place: object if name in texts else float for name, place in places.items()}
         self.row_type = np.dtype([("", kinds.get(place, "U1")) for place in range(len(layout.header))])
 
-    def blocks(self, notes: list[str]) -> Iterator[tuple[Sequence[int], list[str]]]:
+    def blocks(self) -> Iterator[tuple[Sequence[int], list[str]]]:
         """Line numbers and their lines, for the lines that hold rows."""
-        end, repeats = 1, []
+        end = 1
         for lines in read_lines(self.layout.path):
             start, end = end, end + len(lines)
             skip = max(self.layout.first_line - start, 0)
@@ -134,13 +152,14 @@ class _Parser:
                 if line[:1].isdigit():
                     kept.append(number)
                 elif self._repeats_header(line):
-                    repeats.append(number)
-                elif not is_blank(line) and not self._is_comment(line):
+                    self.remarks["skipped the header where it is repeated"].append(number)
+                elif self._is_comment(line):
+                    if row_delimiter(line, self.layout.delimiter):
+                        self.remarks["skipped as a comment"].append(number)
+                elif not is_blank(line):
                     kept.append(number)
             if kept:
                 yield kept, [lines[number - start] for number in kept]
-        if repeats:
-            notes.append(f"{self.layout.path}, line {repeats[0]}: skipped the header where it is repeated.")
 
     def parse(self, numbers: Sequence[int], lines: list[str]) -> Floats:
         """(columns, rows)."""
@@ -179,18 +198,21 @@ class _Parser:
                 distinct = dict.fromkeys(cells)
                 if any(not text or text != text.strip() for text in distinct):
                     return None
-                cells = list(map({text: self._label(text) for text in distinct}.get, cells))
+                cells = np.fromiter(map({text: self._label(text) for text in distinct}.get, cells), float)
             column[:] = cells
         return values if (np.abs(values) <= _LARGEST_NUMBER).all() else None
 
     def _parse_row(self, number: int, line: str) -> list[float]:
-        cells, width = trimmed(split(line, self.layout.delimiter)), len(self.layout.header)
-        if len(cells) > width:
+        cells, width = split(line, self.layout.delimiter), len(self.layout.header)
+        if any(cells[width:]):
             hint = "; is a comma both delimiter and decimal mark?" * (self.layout.delimiter == ",")
-            raise self._error(number, f"{len(cells)} cells where {width} were expected{hint}")
-        if len(cells) < width and self.layout.delimiter == SPACES and not self.optional:
-            raise self._error(number, f"{len(cells)} cells where {width} were expected")
-        cells += [""] * (width - len(cells))
+            raise self._error(number, f"expected {width} cells, got {len(cells)}{hint}")
+        if len(cells) < width:
+            # Between spaces there is no telling which cell is missing.
+            if self.layout.delimiter == SPACES and not self.optional:
+                raise self._error(number, f"expected {width} cells, got {len(cells)}")
+            self.remarks["fewer cells than the header; took the missing ones as empty"].append(number)
+            cells += [""] * (width - len(cells))
         values: list[float] = []
         for name, place in self.places.items():
             if cell := cells[place]:
@@ -206,7 +228,7 @@ class _Parser:
             # float() would read "1_0" as ten.
             value = float(cell.replace(",", ".").replace("−", "-").replace("_", "?"))
         except ValueError:
-            hint = "; write it without thousands separators" * (sum(map(cell.count, ".,' \xa0\u202f")) > 1)
+            hint = "; write it without thousands separators" * bool(_GROUPED.fullmatch(cell))
             raise self._error(number, f"{name} is {cell!r:.60}, which is not a number{hint}") from None
         if not abs(value) <= _LARGEST_NUMBER:
             cause = "far too large" if math.isfinite(value) else "not a finite number"

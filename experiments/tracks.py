@@ -75,7 +75,8 @@ def _with_track_header(layout: Layout, notes: list[str]) -> Layout:
         )
         layout = layout.headed((texts + [""] * layout.width)[: layout.width])
     first = layout.header[0]
-    if first.name == "t" and not first.unit and any("_rs_" in text.lower() for text in texts):
+    euroc = first.name == "t" and not first.unit and any("_rs_" in text.lower() for text in texts)
+    if euroc and layout.width and layout.first_row[0].isdigit():
         return replace(layout, header=(first._replace(unit="ns"), *layout.header[1:]))
     return layout
 
