@@ -1,1 +1,31 @@
-""""""
+"""Estimators of each drone's pose in a common frame. Nothing here needs PyBullet."""
+
+from swarmframe.estimators.baselines import DeadReckoning, Oracle
+from swarmframe.estimators.central import Central
+from swarmframe.estimators.checker import check_estimator
+from swarmframe.estimators.filter import Filter
+from swarmframe.estimators.interface import Estimator, EstimatorSettings
+from swarmframe.estimators.laws import Asymptotic, FiniteTime
+from swarmframe.estimators.readings import Inbox, Motion, Setup, SightingKind, Sightings
+from swarmframe.estimators.riemannian import Riemannian
+from swarmframe.estimators.theory import predicted_frame, settling_bound
+
+__all__ = [
+    "Asymptotic",
+    "Central",
+    "DeadReckoning",
+    "Estimator",
+    "EstimatorSettings",
+    "Filter",
+    "FiniteTime",
+    "Inbox",
+    "Motion",
+    "Oracle",
+    "Riemannian",
+    "Setup",
+    "SightingKind",
+    "Sightings",
+    "check_estimator",
+    "predicted_frame",
+    "settling_bound",
+]

@@ -1,0 +1,170 @@
+"""The filter's Gaussian belief about one pose, and its Kalman steps (docs/filter.md).
+
+Errors are taken along the common frame's axes, about the body: p = p̂ + δp and R = Exp(δθ)·R̂.
+"""
+
+import cmath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmframe.base.arrays import Floats
+from swarmframe.base.kernel import inline
+from swarmframe.geometry.algebra import (
+    IDENTITY,
+    UP,
+    ZERO,
+    Mat,
+    Pose,
+    Vec,
+    cross,
+    exp_rotation,
+    gram_schmidt,
+    invert,
+    outer,
+    pose,
+    put_pose,
+    put_vec,
+    transpose,
+    unrotate,
+    vec,
+)
+
+# All that a drone broadcasts.
+BELIEF = np.dtype(
+    [
+        ("pose", float, (3, 4)),  # T_common_body
+        ("covariance", float, (21,)),
+        ("odometry", float, (3,)),  # its position in a level frame of its own, which no correction shifts or yaws
+        ("turn", complex),  # that frame's heading in the common frame, as a unit number
+        ("born", float),  # when its common frame was founded; infinite while it is alone
+        ("founder", float),
+        ("depth", float),  # hops from the founder when it adopted the frame
+        ("follows_until", float),
+    ]
+)
+Record = Any  # one element of a structured array
+
+VARIANCE_FLOOR = 1e-10  # keeps ideal sensors' matrices invertible
+LEVEL = IDENTITY - outer(UP, UP)
+NO_MATRIX = IDENTITY * 0.0
+
+
+class Blocks(NamedTuple):
+    """A symmetric 6×6 matrix [[pp, pr], [prᵀ, rr]] over position and rotation."""
+
+    pp: Mat
+    pr: Mat
+    rr: Mat
+
+
+class Evidence(NamedTuple):
+    """Measurements in information form: Σ HᵀS⁻¹H, and Σ HᵀS⁻¹r in two halves."""
+
+    matrix: Blocks
+    position: Vec
+    rotation: Vec
+
+
+@inline
+def no_evidence() -> Evidence:
+    return Evidence(Blocks(NO_MATRIX, NO_MATRIX, NO_MATRIX), ZERO, ZERO)
+
+
+@inline
+def add_blocks(a: Blocks, b: Blocks) -> Blocks:
+    return Blocks(a.pp + b.pp, a.pr + b.pr, a.rr + b.rr)
+
+
+@inline
+def add_evidence(a: Evidence, b: Evidence) -> Evidence:
+    return Evidence(add_blocks(a.matrix, b.matrix), a.position + b.position, a.rotation + b.rotation)
+
+
+@inline
+def times_hat(M: Mat, a: Vec) -> Mat:
+    """M·[a]×."""
+    return Mat(cross(M.x, a), cross(M.y, a), cross(M.z, a))
+
+
+@inline
+def transport(P: Blocks, lever: Vec) -> Blocks:
+    """The same uncertainty, about a point at `lever` from the body, whose error is δp + δθ × lever."""
+    pr = P.pr + transpose(times_hat(P.rr, lever))
+    return Blocks(P.pp + transpose(times_hat(P.pr, lever)) + times_hat(pr, lever), pr, P.rr)
+
+
+@inline
+def invert_blocks(P: Blocks) -> Blocks:
+    rr_inverse = invert(P.rr)
+    coupling = P.pr @ rr_inverse
+    pp = invert(P.pp - coupling @ transpose(P.pr))
+    pr = pp @ coupling * -1.0
+    return Blocks(pp, pr, rr_inverse - transpose(coupling) @ pr)
+
+
+@inline
+def covariance_of(belief: Record) -> Blocks:
+    c = belief.covariance
+    return Blocks(
+        Mat(vec(c, 0), Vec(c[1], c[3], c[4]), Vec(c[2], c[4], c[5])),
+        Mat(vec(c, 6), vec(c, 9), vec(c, 12)),
+        Mat(vec(c, 15), Vec(c[16], c[18], c[19]), Vec(c[17], c[19], c[20])),
+    )
+
+
+@inline
+def set_covariance(belief: Record, P: Blocks) -> None:
+    c: Floats = belief.covariance
+    put_vec(c, 0, P.pp.x)
+    put_vec(c, 3, Vec(P.pp.y.y, P.pp.y.z, P.pp.z.z))
+    put_vec(c, 6, P.pr.x)
+    put_vec(c, 9, P.pr.y)
+    put_vec(c, 12, P.pr.z)
+    put_vec(c, 15, P.rr.x)
+    put_vec(c, 18, Vec(P.rr.y.y, P.rr.y.z, P.rr.z.z))
+
+
+@inline
+def restart_covariance(belief: Record, position_variance: float, heading_variance: float, lever: Vec) -> None:
+    """Keep the tilt's uncertainty, and state the rest anew for a point at `-lever` from the body."""
+    C = covariance_of(belief).rr
+    rr = Mat(Vec(C.x.x, C.x.y, 0.0), Vec(C.y.x, C.y.y, 0.0), UP * (heading_variance + VARIANCE_FLOOR))
+    set_covariance(belief, transport(Blocks(IDENTITY * (position_variance + VARIANCE_FLOOR), NO_MATRIX, rr), lever))
+
+
+@inline
+def turned(turn: complex, a: Vec) -> Vec:
+    """`a`, yawed by a unit complex number."""
+    return Vec(turn.real * a.x - turn.imag * a.y, turn.imag * a.x + turn.real * a.y, a.z)
+
+
+@inline
+def move(belief: Record, T_before_now: Pose, position_variance: float, rotation_variance: float) -> None:
+    before = pose(belief.pose)
+    now = before @ T_before_now
+    put_pose(belief.pose, Pose(gram_schmidt(now.R.x, now.R.y), now.p))
+    put_vec(belief.odometry, 0, vec(belief.odometry, 0) + turned(belief.turn.conjugate(), now.p - before.p))
+    noise = Blocks(IDENTITY * position_variance, NO_MATRIX, IDENTITY * rotation_variance)
+    set_covariance(belief, add_blocks(transport(covariance_of(belief), now.p - before.p), noise))
+
+
+@inline
+def nudge(belief: Record, shift: Vec, rotation: Vec) -> None:
+    T = pose(belief.pose)
+    put_pose(belief.pose, Pose(exp_rotation(rotation) @ T.R, T.p + shift))
+    belief.turn *= cmath.rect(1.0, rotation.z)
+
+
+@inline
+def gravity_evidence(R_common_body: Mat, up: Vec, variance: float) -> Evidence:
+    weight = 1 / (variance + VARIANCE_FLOOR)
+    return Evidence(Blocks(NO_MATRIX, NO_MATRIX, LEVEL * weight), ZERO, cross(R_common_body @ up, UP) * weight)
+
+
+@inline
+def update(belief: Record, evidence: Evidence) -> None:
+    P = invert_blocks(add_blocks(invert_blocks(covariance_of(belief)), evidence.matrix))
+    set_covariance(belief, P)
+    shift = P.pp @ evidence.position + P.pr @ evidence.rotation
+    nudge(belief, shift, unrotate(P.pr, evidence.position) + P.rr @ evidence.rotation)

@@ -1,0 +1,135 @@
+"""One extended Kalman filter over a whole team. NOT distributed: it is the limit to measure others against."""
+
+import numpy as np
+from scipy import linalg
+
+from swarmframe.base.arrays import Bools, Floats, Ints, identities
+from swarmframe.base.errors import InputError
+from swarmframe.estimators.belief import VARIANCE_FLOOR
+from swarmframe.estimators.filter import Filter
+from swarmframe.estimators.interface import Estimator
+from swarmframe.estimators.readings import Inbox, Motion, Setup, SightingKind, Sightings
+from swarmframe.geometry import se3, so3
+
+_LARGEST_TEAM = 256
+_DIAGONAL = np.arange(6)
+
+
+class Central(Estimator):
+    """One EKF with the full covariance over all drones. Not distributed: the accuracy limit.
+
+    It is given no starting poses either. A `Filter` runs beside it, to supply them whenever a drone enters
+    a frame, and to weed out wild sightings.
+    """
+
+    shares_sightings = True
+    covariance: Floats
+
+    def reset(self, setup: Setup) -> None:
+        count, self._size = len(setup.ids), int(setup.ids.max()) + 1
+        if count % self._size:
+            raise InputError("central is not distributed: it needs the rows of whole teams")
+        if self._size > _LARGEST_TEAM:
+            raise InputError(f"swarm.count: central takes at most {_LARGEST_TEAM} drones, got {self._size}")
+        self._scout = Filter()
+        self._scout.reset(setup)
+        self.poses, self.joined = self._scout.poses.copy(), self._scout.joined
+        self.covariance = self._scout.covariance.copy()
+        self._drift = np.repeat([setup.linear_noise, setup.angular_noise], 3) ** 2 + VARIANCE_FLOOR
+        self._T_odometry_body = identities(count)
+        self._up, self._up_noise = setup.up.copy(), np.full(count, np.inf)
+        self._anchored, self._time = np.zeros(count, bool), np.zeros(count)
+        self._P = np.zeros((count // self._size, 6 * self._size, 6 * self._size))
+
+    def predict(self, motion: Motion) -> None:
+        self._scout.predict(motion)
+        self._up[:], self._up_noise[:] = motion.up, motion.up_noise
+        self._anchored[:], self._time[:] = motion.anchored, motion.time
+        self._T_odometry_body = self._T_odometry_body @ motion.T_before_now
+        moved = self.poses @ motion.T_before_now
+        for P, team in zip(self._P, self._teams(), strict=True):
+            _transport(P, moved[team, :3, 3] - self.poses[team, :3, 3])
+            P[np.diag_indices_from(P)] += np.outer(motion.dt[team], self._drift).ravel()
+        self.poses = np.where(motion.anchored[:, None, None], motion.T_world_anchor, moved)
+
+    def message(self) -> Floats:
+        return np.hstack([self._T_odometry_body.reshape(-1, 16), self._scout.message()])
+
+    def correct(self, sightings: Sightings, inbox: Inbox) -> None:
+        used = self._scout._correct(sightings, inbox._replace(message=inbox.message[..., 16:].copy()))
+        entering = self._scout._beliefs["follows_until"] > self._time
+        for P, team in zip(self._P, self._teams(), strict=True):
+            if entering[team].any() or not self._scout.joined[team].any():
+                self.poses[team] = self._scout.poses[team]
+                # The scout's errors are correlated across the team, so its covariance is widened by its size.
+                P[:] = linalg.block_diag(*self._scout.covariance[team]) * self._size
+            else:
+                self._update(P, team, sightings, inbox, used)
+            blocks = P.reshape(self._size, 6, self._size, 6)
+            self.covariance[team] = np.einsum("iaib->iab", blocks)
+
+    def _teams(self) -> list[slice]:
+        return [slice(first, first + self._size) for first in range(0, len(self.poses), self._size)]
+
+    def _update(self, P: Floats, team: slice, sightings: Sightings, inbox: Inbox, used: Bools) -> None:
+        poses, size = self.poses[team], self._size
+        information, pull = np.zeros((size, size, 6, 6)), np.zeros((size, 6))
+        own = np.zeros((size, 6))
+        own[:, 3:5] = 1 / (self._up_noise[team, None] ** 2 + VARIANCE_FLOOR)
+        pull[:, 3:] = own[:, 3:] * np.cross((poses[:, :3, :3] @ self._up[team, :, None])[..., 0], [0, 0, 1])
+        own[self._anchored[team]], pull[self._anchored[team]] = 1 / VARIANCE_FLOOR, 0
+        information[np.diag_indices(size)] = own[..., None] * np.eye(6)
+
+        slots = np.nonzero(used[team])
+        if len(slots[0]):
+            ends = np.stack([slots[0], inbox.sender[team][slots]], axis=1)
+            T_odometry_past = inbox.message[team][slots][:, :16].reshape(-1, 4, 4)
+            T_now_past = se3.inverse(self._T_odometry_body[team][ends[:, 1]]) @ T_odometry_past
+            chosen = Sightings(*(field[team][slots] for field in sightings))
+            H, weight, miss = _linearise(poses, ends, T_now_past, chosen)
+            weighted = H.mT @ weight[:, None]
+            np.add.at(information, (ends[:, :, None], ends[:, None, :]), weighted[:, :, None] @ H[:, None])
+            np.add.at(pull, ends, (weighted @ miss[:, None, :, None])[..., 0])
+
+        system = np.eye(6 * size) + P @ information.transpose(0, 2, 1, 3).reshape(P.shape)
+        updated = np.linalg.solve(system, P)
+        P[:] = (updated + updated.T) / 2
+        step = (P @ pull.ravel()).reshape(size, 6)
+        poses[:] = se3.from_parts(so3.exp(step[:, 3:]) @ poses[:, :3, :3], poses[:, :3, 3] + step[:, :3])
+        # Carrying the covariance along with the correction keeps the team's heading unobservable, as it is.
+        _transport(P, step[:, :3])
+
+
+def _lever_jacobian(lever: Floats) -> Floats:
+    """(m, 6, 6): a body's pose error, seen at points (m, 3) from it."""
+    J = np.tile(np.eye(6), (len(lever), 1, 1))
+    J[:, :3, 3:] = np.cross(lever[:, None], np.eye(3))
+    return J
+
+
+def _transport(P: Floats, shift: Floats) -> None:
+    F = _lever_jacobian(shift)
+    half = (F @ P.reshape(len(F), 6, -1)).reshape(P.shape)
+    P[:] = (F @ half.T.reshape(len(F), 6, -1)).reshape(P.shape)
+
+
+def _linearise(poses: Floats, ends: Ints, T_now_past: Floats, seen: Sightings) -> tuple[Floats, Floats, Floats]:
+    """Jacobians (m, 2, 6, 6) for observer and target, weights (m, 6, 6) and residuals (m, 6)."""
+    observer, target = poses[ends[:, 0]], poses[ends[:, 1]]
+    past, sighted = target @ T_now_past, observer @ seen.T_body_target
+    point, R = past[:, :3, 3], observer[:, :3, :3]
+    H = np.stack([_lever_jacobian(point - observer[:, :3, 3]), -_lever_jacobian(point - target[:, :3, 3])], 1)
+
+    full = (seen.kind == SightingKind.POSE)[:, None]
+    yaw = np.angle(_heading(past) * _heading(sighted).conj())
+    turn = np.where(full, so3.log(past[:, :3, :3] @ sighted[:, :3, :3].mT), np.outer(yaw, [0, 0, 1]))
+    axes = full | np.outer(seen.kind == SightingKind.POSITION_YAW, [False, False, True])
+
+    weight = np.zeros((len(ends), 6, 6))
+    weight[:, :3, :3] = np.linalg.inv(R @ seen.covariance @ R.mT + VARIANCE_FLOOR * np.eye(3))
+    weight[:, _DIAGONAL[3:], _DIAGONAL[3:]] = axes / (seen.rotation_noise[:, None] ** 2 + VARIANCE_FLOOR)
+    return H, weight, np.hstack([point - sighted[:, :3, 3], turn])
+
+
+def _heading(T: Floats) -> np.ndarray:
+    return T[:, 0, 0] + T[:, 1, 1] + 1j * (T[:, 1, 0] - T[:, 0, 1])

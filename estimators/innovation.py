@@ -1,0 +1,113 @@
+"""What one sighting says about a drone's belief. It is the same sum whichever end took the sighting."""
+
+import cmath
+from typing import NamedTuple
+
+from swarmframe.base.kernel import inline
+from swarmframe.estimators.belief import (
+    NO_MATRIX,
+    VARIANCE_FLOOR,
+    Blocks,
+    Evidence,
+    Record,
+    covariance_of,
+    times_hat,
+    transport,
+    turned,
+)
+from swarmframe.estimators.frame_fit import GATE, Fit
+from swarmframe.estimators.readings import Inbox, SightingKind, Sightings
+from swarmframe.geometry.algebra import (
+    IDENTITY,
+    UP,
+    ZERO,
+    Mat,
+    Vec,
+    cross,
+    dot,
+    heading,
+    invert,
+    log_rotation,
+    mat,
+    outer,
+    pose,
+    position,
+    transpose,
+    vec,
+    wrap,
+)
+
+
+class Innovation(NamedTuple):
+    """The sighted drone as the two ends place it, each in its own common frame."""
+
+    kind: int
+    ours: Vec
+    theirs: Vec
+    target: Vec
+    """Where the sighted drone puts itself: free of the sighting's noise, so the lever arms end here."""
+    turn: Vec
+    """The rotation vector from our idea of its attitude to theirs."""
+    covariance: Mat
+    rotation_variance: float
+
+
+@inline
+def innovation_of(
+    us: Record, them: Record, sightings: Sightings, inbox: Inbox, i: int, k: int, by_us: bool
+) -> Innovation:
+    source = sightings if by_us else inbox.seen_by
+    sighting, kind = pose(source.T_body_target[i, k]), source.kind[i, k]
+    observer = pose(us.pose) if by_us else pose(them.pose)
+    target = pose(them.pose) if by_us else pose(us.pose) @ pose(inbox.T_body_past[i, k])
+    seen = observer @ sighting
+    ours, theirs = (seen, target) if by_us else (target, seen)
+    turn = ZERO
+    if kind == SightingKind.POSE:
+        turn = log_rotation(theirs.R @ transpose(ours.R))
+    elif kind == SightingKind.POSITION_YAW:
+        turn = UP * wrap(heading(theirs.R) - heading(ours.R))
+    covariance = observer.R @ mat(source.covariance[i, k]) @ transpose(observer.R) + IDENTITY * VARIANCE_FLOOR
+    return Innovation(kind, ours.p, theirs.p, target.p, turn, covariance, source.rotation_noise[i, k] ** 2)
+
+
+@inline
+def as_sample(us: Record, them: Record, seen: Innovation) -> Fit:
+    """The sighting as one pair of points in the two odometry frames."""
+    our_lever, their_lever = seen.ours - position(us.pose), seen.theirs - position(them.pose)
+    our_tilt, their_tilt = covariance_of(us).rr.x.x, covariance_of(them).rr.x.x
+    variance = (seen.covariance.x.x + seen.covariance.y.y + seen.covariance.z.z) / 3
+    variance += (our_tilt * dot(our_lever, our_lever) + their_tilt * dot(their_lever, their_lever)) / 3
+    spin = 0j
+    if seen.kind >= SightingKind.POSITION_YAW:
+        information = 1 / (seen.rotation_variance + VARIANCE_FLOOR)
+        spin = cmath.rect(information, -seen.turn.z) * them.turn * us.turn.conjugate()
+    ours = vec(us.odometry, 0) + turned(us.turn.conjugate(), our_lever)
+    return Fit(1 / variance, ours, vec(them.odometry, 0) + turned(them.turn.conjugate(), their_lever), spin)
+
+
+@inline
+def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[bool, Evidence]:
+    """Whether the sighting passes the gate, and its information. Their uncertainty counts as its noise."""
+    lever = seen.target - position(us.pose)
+    ours = transport(covariance_of(us), lever)
+    theirs = transport(covariance_of(them), seen.target - position(them.pose))
+
+    miss, noise = seen.theirs - seen.ours, seen.covariance + theirs.pp
+    surprise = dot(miss, invert(noise + ours.pp) @ miss)
+    weight = invert(noise)
+
+    turn_noise = theirs.rr + IDENTITY * (seen.rotation_variance + VARIANCE_FLOOR)
+    turn_weight = NO_MATRIX
+    if seen.kind == SightingKind.POSE:
+        surprise = max(surprise, dot(seen.turn, invert(turn_noise + ours.rr) @ seen.turn))
+        turn_weight = invert(turn_noise)
+    elif seen.kind == SightingKind.POSITION_YAW:
+        surprise = max(surprise, seen.turn.z**2 / (turn_noise.z.z + ours.rr.z.z))
+        turn_weight = outer(UP, UP) * (1 / turn_noise.z.z)
+
+    # The position's Jacobian is [I, -[lever]×].
+    coupling = times_hat(weight, ZERO - lever)
+    matrix = Blocks(weight, coupling, times_hat(transpose(coupling), ZERO - lever) + turn_weight)
+    pull = weight @ miss
+    return surprise < GATE, Evidence(matrix, pull, cross(lever, pull) + turn_weight @ seen.turn)

@@ -1,0 +1,122 @@
+"""What an estimator is given. Every array has one row per drone.
+
+The arrays are reused from step to step: read them during the call, and copy what you keep.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmframe.base.arrays import Bools, Floats, Ints, Keys, identities
+from swarmframe.base.random import uniforms
+
+
+class SightingKind(IntEnum):
+    """How much a sighting tells. Each kind includes the ones before it."""
+
+    NONE = 0
+    POSITION = 1
+    POSITION_YAW = 2
+    POSE = 3
+
+
+class Setup(NamedTuple):
+    """What drones know when they are switched on."""
+
+    ids: Ints
+    """(n,): each drone's number within its team."""
+    seeds: Keys
+    """(n,): one for each drone."""
+    up: Floats
+    """(n, 3): the first gravity reading, a unit vector in the body frame."""
+    linear_noise: float
+    """m/s/√Hz of the velocity sensor, with an allowance for its bias and scale error."""
+    angular_noise: float
+    """rad/s/√Hz, likewise."""
+
+    def random(self, *shape: int) -> Floats:
+        """(n, *shape), uniform in ±1. Row i follows from seed i alone, so every call gives the same."""
+        return uniforms(self.seeds, *shape)
+
+
+class Motion(NamedTuple):
+    """What each drone has sensed of itself since the last step."""
+
+    time: Floats
+    """(n,) s since the start, on the team's shared clock."""
+    dt: Floats
+    """(n,) s since the last step; zero at the first."""
+    twist: Floats
+    """(n, 6): the mean (v, ω) over that interval, in the body frame."""
+    T_before_now: Floats
+    """(n, 4, 4): the same motion as a transform, exp(dt·twist)."""
+    up: Floats
+    """(n, 3): the latest gravity reading, a unit vector in the body frame."""
+    up_noise: Floats
+    """(n,) rad per axis; infinite where the reading is not new."""
+    anchored: Bools
+    """(n,): whether the drone is an anchor."""
+    T_world_anchor: Floats
+    """(n, 4, 4): an anchor's world pose; the identity for every other drone."""
+
+    @classmethod
+    def still(cls, count: int) -> "Motion":
+        """Level drones at rest at time zero, to be filled in."""
+        return cls(
+            time=np.zeros(count),
+            dt=np.zeros(count),
+            twist=np.zeros((count, 6)),
+            T_before_now=identities(count),
+            up=np.tile([0.0, 0.0, 1.0], (count, 1)),
+            up_noise=np.full(count, np.inf),
+            anchored=np.zeros(count, bool),
+            T_world_anchor=identities(count),
+        )
+
+
+class Sightings(NamedTuple):
+    """Measurements of other drones, in k slots a row. Slots that are not `seen` hold leftovers."""
+
+    kind: Ints
+    """(n, k): a `SightingKind`."""
+    T_body_target: Floats
+    """(n, k, 4, 4). Of a `POSITION_YAW` rotation only the heading counts; of a `POSITION` one, nothing."""
+    covariance: Floats
+    """(n, k, 3, 3) m² of the position, in the observer's body frame."""
+    rotation_noise: Floats
+    """(n, k) rad per axis."""
+
+    @property
+    def seen(self) -> Bools:
+        """(n, k): which slots hold a sighting."""
+        return self.kind > SightingKind.NONE
+
+    @classmethod
+    def empty(cls, *shape: int) -> "Sightings":
+        return cls(np.zeros(shape, np.int64), identities(*shape), np.zeros((*shape, 3, 3)), np.zeros(shape))
+
+
+class Inbox(NamedTuple):
+    """The messages that have just arrived, in k slots a row, at most one from each sender."""
+
+    sender: Ints
+    """(n, k): the sender's id, or -1 in an empty slot."""
+    message: Floats
+    """(n, k, m): the sender's row of `message()`."""
+    age: Floats
+    """(n, k) s since the instant that the message describes."""
+    T_body_past: Floats
+    """(n, k, 4, 4): where the receiver was at that instant, by its own odometry, in its present body frame."""
+    seen_by: Sightings
+    """The sender's sighting of the receiver at that instant, if the estimator `shares_sightings`."""
+
+    @classmethod
+    def empty(cls, count: int, slots: int, message_size: int) -> "Inbox":
+        return cls(
+            sender=np.full((count, slots), -1),
+            message=np.zeros((count, slots, message_size)),
+            age=np.zeros((count, slots)),
+            T_body_past=identities(count, slots),
+            seen_by=Sightings.empty(count, slots),
+        )
