@@ -6,19 +6,27 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
 from swarmframe.base.errors import InputError
 from swarmframe.base.text import read_text
 
 Triple = tuple[float, float, float]
+UNSET = "none"
 
 
 class Settings(BaseModel):
     """A table of keys. The docstring under each field is its entry in the reference of keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _none_unsets(cls, value: Any, info: ValidationInfo) -> Any:
+        """TOML has no null."""
+        optional = cls.model_fields[str(info.field_name)].default is None
+        return None if optional and isinstance(value, str) and value == UNSET else value
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
@@ -76,7 +84,9 @@ def _explain(model: type[Settings], error: Any) -> str:
         return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
     if error["type"] == "missing":
         return f"{key} is missing"
-    expected = "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
+    expected = (
+        "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
+    )
     return f"{key}: {expected}, got {error['input']!r:.80}"
 
 

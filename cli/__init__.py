@@ -1,1 +1,5 @@
-""""""
+"""The `swarmframe` command: it parses, calls and prints."""
+
+from swarmframe.cli.app import main
+
+__all__ = ["main"]

@@ -113,7 +113,9 @@ def _transport(P: Floats, shift: Floats) -> None:
     P[:] = (F @ half.T.reshape(len(F), 6, -1)).reshape(P.shape)
 
 
-def _linearise(poses: Floats, ends: Ints, T_now_past: Floats, seen: Sightings) -> tuple[Floats, Floats, Floats]:
+def _linearise(
+    poses: Floats, ends: Ints, T_now_past: Floats, seen: Sightings
+) -> tuple[Floats, Floats, Floats]:
     """Jacobians (m, 2, 6, 6) for observer and target, weights (m, 6, 6) and residuals (m, 6)."""
     observer, target = poses[ends[:, 0]], poses[ends[:, 1]]
     past, sighted = target @ T_now_past, observer @ seen.T_body_target

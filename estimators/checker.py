@@ -69,7 +69,11 @@ def _fly(estimator: Estimator, parts: list[slice], steps: int) -> Iterator[tuple
 
 def _exchange(truth: Floats, messages: Floats, shared: bool) -> tuple[Sightings, Inbox]:
     sightings = Sightings.empty(*_NEIGHBOURS.shape)
-    sightings.kind[:], sightings.covariance[:], sightings.rotation_noise[:] = SightingKind.POSE, 1e-4 * np.eye(3), 0.01
+    sightings.kind[:], sightings.covariance[:], sightings.rotation_noise[:] = (
+        SightingKind.POSE,
+        1e-4 * np.eye(3),
+        0.01,
+    )
     sightings.T_body_target[:] = se3.inverse(truth)[:, None] @ truth[_NEIGHBOURS]
     inbox = Inbox.empty(_COUNT, _COUNT - 1, 0)._replace(sender=_NEIGHBOURS, message=messages[_NEIGHBOURS])
     if shared:
@@ -85,7 +89,9 @@ def _rows(readings: Any, part: slice) -> Any:
 
 def _checked_message(estimator: Estimator, rows: int) -> Floats:
     message = np.asarray(estimator.message(), float)
-    _require(message.ndim == 2 and len(message) == rows, f"message() has shape {message.shape}, not ({rows}, m)")
+    _require(
+        message.ndim == 2 and len(message) == rows, f"message() has shape {message.shape}, not ({rows}, m)"
+    )
     return message
 
 

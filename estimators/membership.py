@@ -6,7 +6,14 @@ from typing import Any
 
 from swarmframe.base.kernel import inline
 from swarmframe.estimators.belief import Record, covariance_of, nudge, restart_covariance, turned
-from swarmframe.estimators.frame_fit import MEMORY, TRUSTED, direction, fit_to_their_common_frame, no_fit, pool
+from swarmframe.estimators.frame_fit import (
+    MEMORY,
+    TRUSTED,
+    direction,
+    fit_to_their_common_frame,
+    no_fit,
+    pool,
+)
 from swarmframe.geometry.algebra import UP, position, put_vec, vec
 
 WORLD = -1.0  # the founder of the anchors' frame, and the time of its birth
@@ -64,7 +71,9 @@ def greet(contacts: Any, sender: int, them: Record, time: float) -> int:
 
 
 @inline
-def seek_frame(us: Record, own_id: float, contacts: Any, time: float, linear_drift: float, angular_drift: float) -> None:
+def seek_frame(
+    us: Record, own_id: float, contacts: Any, time: float, linear_drift: float, angular_drift: float
+) -> None:
     """Adopt the best frame on offer, found one, or go on following the one just adopted."""
     best = -1
     for c in range(len(contacts)):
@@ -84,12 +93,18 @@ def seek_frame(us: Record, own_id: float, contacts: Any, time: float, linear_dri
 
 
 @inline
-def _place(us: Record, offer: Record, contacts: Any, time: float, linear_drift: float, angular_drift: float) -> None:
+def _place(
+    us: Record, offer: Record, contacts: Any, time: float, linear_drift: float, angular_drift: float
+) -> None:
     """Take the pose that the fits to all members of the offered frame, nearer its founder than us, imply."""
     adopting = not same_frame(offer, us)
     fit, depth, position_variance, heading_variance = no_fit(), math.inf, math.inf, math.inf
     for contact in contacts:
-        if contact.agreed >= TRUSTED and same_frame(contact, offer) and (adopting or contact.depth < us.depth):
+        if (
+            contact.agreed >= TRUSTED
+            and same_frame(contact, offer)
+            and (adopting or contact.depth < us.depth)
+        ):
             fit = pool(fit, fit_to_their_common_frame(contact, time))
             depth = min(depth, contact.depth + 1)
             position_variance = min(position_variance, contact.position_variance)
@@ -100,6 +115,8 @@ def _place(us: Record, offer: Record, contacts: Any, time: float, linear_drift: 
     lever = turned(turn, vec(us.odometry, 0) - fit.ours)
     nudge(us, fit.theirs + lever - position(us.pose), UP * cmath.phase(turn * us.turn.conjugate()))
     position_variance = max(position_variance, 1 / fit.weight + linear_drift * MEMORY / 2)
-    restart_covariance(us, position_variance, max(heading_variance, 1 / abs(fit.spin) + angular_drift * MEMORY / 2), lever)
+    restart_covariance(
+        us, position_variance, max(heading_variance, 1 / abs(fit.spin) + angular_drift * MEMORY / 2), lever
+    )
     if adopting:
         us.born, us.founder, us.depth, us.follows_until = offer.born, offer.founder, depth, time + FOLLOW_TIME

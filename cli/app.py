@@ -1,0 +1,26 @@
+"""The commands. Each imports what it needs when it is called, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from swarmframe.base.errors import InputError
+from swarmframe.cli import listing, runs
+
+app = typer.Typer(
+    help="Drone swarms without GPS agree on a common frame and fly formations in it.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+app.command()(runs.run)
+app.command()(runs.replay)
+app.command("list")(listing.show)
+
+
+def main() -> None:
+    try:
+        app(prog_name="swarmframe")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

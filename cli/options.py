@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarmframe.base.errors import InputError
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a TOML file.")]
+LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A log folder.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+]
+Seed = Annotated[int | None, typer.Option(help="All randomness follows from it.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The output folder. By default a new one in runs/.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the metrics alone, as JSON.")]
+Video = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also make a .gif or .mp4. It needs no display.")
+]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="pybullet, or fast.")]
+
+
+def parse_overrides(assignments: list[str] | None, seed: int | None = None) -> dict[str, Any]:
+    overrides = {key: parse_value(text) for key, text in map(split_assignment, assignments or [])}
+    return overrides if seed is None else overrides | {"seed": seed}
+
+
+def split_assignment(assignment: str) -> tuple[str, str]:
+    key, equals, text = assignment.partition("=")
+    if not (key.strip() and equals and text.strip()):
+        raise InputError(f"expected key=value, such as radio.loss=0.3, got {assignment!r}")
+    return key.strip(), text.strip()
+
+
+def parse_value(text: str) -> Any:
+    """As TOML where it is that, and else as a string, so that names and paths need no quotes."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, bool | int | float | str | list | dict) else text

@@ -1,0 +1,113 @@
+"""`run` and `replay`."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from swarmframe.base.errors import InputError
+from swarmframe.cli import options
+from swarmframe.cli.summary import summarise
+from swarmframe.cli.terminal import announce_compiling, console, progress_bar
+
+if TYPE_CHECKING:
+    from swarmframe.experiments import Result
+
+NoLog = Annotated[bool, typer.Option("--no-log", help="Write nothing; only print the metrics.")]
+
+
+def run(
+    scenario: options.ScenarioArgument,
+    assignments: options.Set = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    no_log: NoLog = False,
+    view: Annotated[bool, typer.Option("--view", help="Watch in PyBullet's window. Space pauses.")] = False,
+    video: options.Video = None,
+    backend: options.Backend = "pybullet",
+) -> None:
+    """Run a scenario, and write its log folder and report."""
+    from swarmframe import experiments
+    from swarmframe.envs import load_scenario
+    from swarmframe.scene import Window
+
+    settings = load_scenario(scenario, options.parse_overrides(assignments, seed))
+    folder = _prepare(Path(scenario).stem, out, no_log, video, overwrite)
+    with contextlib.ExitStack() as stack:
+        watch = stack.enter_context(contextlib.closing(Window())).show if view else None
+        stack.enter_context(_pointing_to_partial(folder))
+        progress = stack.enter_context(progress_bar(f"Running {scenario}"))
+        result = experiments.run(
+            settings,
+            out=folder,
+            overwrite=overwrite,
+            backend=cast(Any, backend),
+            watch=watch,
+            progress=progress,
+        )
+    _present(result, as_json, video)
+
+
+def replay(
+    log: options.LogArgument,
+    assignments: options.Set = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    no_log: NoLog = False,
+    video: options.Video = None,
+) -> None:
+    """Run an estimator on a log folder, from a run or from real robots."""
+    from swarmframe import experiments
+
+    overrides = options.parse_overrides(assignments, seed)
+    folder = _prepare(f"{log.resolve().name}-replay", out, no_log, video, overwrite)
+    with _pointing_to_partial(folder), progress_bar(f"Replaying {log}") as progress:
+        result = experiments.replay(log, overrides, out=folder, overwrite=overwrite, progress=progress)
+    _present(result, as_json, video)
+
+
+def _prepare(name: str, out: Path | None, no_log: bool, video: Path | None, overwrite: bool) -> Path | None:
+    """Refuse now what would otherwise fail after the run. Returns the output folder."""
+    from swarmframe.experiments.output import free_folder
+    from swarmframe.views.video import check_video_path
+
+    if no_log and (out or video):
+        raise InputError("--no-log writes nothing, so it does not go with --out or --video")
+    if video is not None:
+        check_video_path(video, overwrite)
+    announce_compiling()
+    return None if no_log else out or free_folder(name)
+
+
+@contextlib.contextmanager
+def _pointing_to_partial(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = folder is not None and (folder / "metrics.json").exists()
+        console.print(f"Interrupted. The log so far is in {folder}" if kept else "Interrupted.")
+        raise typer.Exit(130) from None
+
+
+def _present(result: "Result", as_json: bool, video: Path | None) -> None:
+    for note in result.notes:
+        console.print(f"note: {note}")
+    print(json.dumps(result.metrics, indent=2) if as_json else summarise(result), flush=True)
+    if result.folder is None:
+        return
+    from swarmframe.views import write_report, write_video
+
+    made = {"log": result.folder, "report": write_report(result, result.folder)}
+    if video is not None:
+        with progress_bar("Drawing the video") as progress:
+            write_video(result.folder, video, progress=progress)
+        made["animation"] = video
+    lines = "\n".join(f"{what + ':':<11}{path}" for what, path in made.items())
+    (console.print if as_json else print)(lines)

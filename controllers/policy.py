@@ -1,0 +1,76 @@
+"""A trained policy, run with NumPy alone."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from swarmframe.assets.lookup import FOLDER
+from swarmframe.base.arrays import Floats
+from swarmframe.base.errors import InputError
+from swarmframe.controllers.interface import Controller, ControllerSetup
+from swarmframe.controllers.observation import OBSERVATION_SIZE, read_observation
+
+FORMAT_VERSION = 1
+
+
+def policy_features(observation: Floats) -> Floats:
+    """(..., 25): the part of an observation that `Policy` uses, all in the drone's own frames and about ±1."""
+    seen = read_observation(observation)
+    joined = seen["joined"][..., None]
+    to_goal = seen["goal_offset"] * joined
+    distance = np.linalg.norm(to_goal, axis=-1, keepdims=True)
+    offsets = seen["neighbour_offset"]
+    squared = np.sum(offsets**2, axis=-1, keepdims=True)
+    # Long for a close neighbour, and fading to the zero that stands for none.
+    nearness = offsets * (1.5 / (0.15 + squared * (1 + squared)))
+    parts = [
+        to_goal / (1 + 0.5 * distance),
+        to_goal / (0.2 + distance),
+        seen["linear_velocity"],
+        3 * seen["up"][..., :2],
+        np.minimum(seen["position"][..., 2:], 1),
+        joined,
+        nearness.reshape(*seen.shape, -1),
+    ]
+    return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+
+class Policy(Controller):
+    """A tanh network on `policy_features`, shared by all drones. Without a `path`, the one that ships."""
+
+    def __init__(self, path: str | Path = FOLDER / "policies" / "formation.npz") -> None:
+        """The .npz file holds `format_version`, then `weight_0` (inputs, outputs), `bias_0`, `weight_1` and so on."""
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                if stored["format_version"] != FORMAT_VERSION:
+                    raise ValueError(
+                        f"its format_version is {stored['format_version']}, not {FORMAT_VERSION}"
+                    )
+                depth = sum(name.startswith("weight_") for name in stored)
+                self._layers = [(stored[f"weight_{k}"], stored[f"bias_{k}"]) for k in range(max(depth, 1))]
+            if self.act(np.zeros(OBSERVATION_SIZE)).shape != (4,):
+                raise ValueError("its last layer does not have 4 outputs")
+        except (OSError, KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path}: not a policy file: {error}") from None
+
+    @staticmethod
+    def save(path: str | Path, layers: list[tuple[Floats, Floats]]) -> None:
+        """Write layers, each a weight (inputs, outputs) and a bias, as a policy file."""
+        arrays = {"format_version": np.array(FORMAT_VERSION)}
+        for k, (weight, bias) in enumerate(layers):
+            arrays |= {
+                f"weight_{k}": np.asarray(weight, np.float32),
+                f"bias_{k}": np.asarray(bias, np.float32),
+            }
+        np.savez(path, allow_pickle=False, **arrays)
+
+    def reset(self, setup: ControllerSetup) -> None:
+        setup.require_velocity_actions(self)
+
+    def act(self, observation: Floats) -> Floats:
+        values = policy_features(observation)
+        for weight, bias in self._layers[:-1]:
+            values = np.tanh(values @ weight + bias)
+        weight, bias = self._layers[-1]
+        return np.clip(values @ weight + bias, -1, 1)

@@ -1,0 +1,131 @@
+"""The one interface of tasks. A task owns the goals, the reward and the verdict; the environment owns the loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from swarmframe.assets import Airframe
+from swarmframe.base.arrays import Bools, Floats
+from swarmframe.base.errors import unknown
+from swarmframe.base.settings import Settings, Triple
+from swarmframe.controllers import make_shape
+from swarmframe.controllers.shapes import SHAPES
+from swarmframe.sim.obstacles import Obstacle
+
+Shape = str | tuple[Triple, ...]
+
+
+class TaskSettings(Settings):
+    name: str = "formation"
+    """`formation`, `track`, `switch`, `obstacles`, an entry point in `swarmframe.tasks`, or `module:Class`."""
+    shape: Shape = "circle"
+    """`line`, `circle`, `vee`, `grid`, `cube`, `sphere`, or one point [x, y, z] for each drone."""
+    next_shapes: tuple[Shape, ...] = Field(("vee", "grid"), min_length=1)
+    """For `switch`: the shapes that follow."""
+    spacing: float | None = Field(None, gt=0, le=1000)
+    """m between the closest slots of a named shape. Unset: 0.8 m for a Crazyflie, and more for larger airframes."""
+    height: float = Field(1.0, gt=0, le=500)
+    """m from the common frame's origin up to the lowest slot."""
+    path: tuple[Triple, ...] = Field(((2, 1, 0.5), (4, 0, 0.5), (4, -2, 0), (2, -3, 0)), min_length=1)
+    """For `track`: m from where the shape forms to each waypoint, along the common frame's axes."""
+    speed: float = Field(0.6, gt=0, le=20)
+    """m/s: the mean speed of moving goals."""
+    gather_time: float | None = Field(None, gt=0)
+    """s allowed for taking off and forming the first shape. Unset: 14 s for 8 Crazyflies, and more for wider teams."""
+    tolerance: float = Field(0.1, gt=0)
+    """m of formation error that counts as success at rest."""
+    moving_tolerance: float = Field(0.2, gt=0)
+    """m of formation error that counts as success while the goals move."""
+    weights: dict[str, float] = Field(default_factory=dict)
+    """Weights of reward terms, by name, in place of the task's own."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for a plug-in's constructor."""
+
+    @field_validator("shape", "next_shapes", mode="before")
+    @classmethod
+    def _known_names(cls, given: Any) -> Any:
+        for shape in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(shape, str) and shape not in SHAPES:
+                raise unknown("shape", shape, SHAPES)
+        return given
+
+
+class TaskSetup(NamedTuple):
+    settings: TaskSettings
+    count: int  # type: ignore[assignment]
+    airframe: Airframe
+    start_radius: float
+    """m from the world's vertical axis within which all drones start."""
+
+    def slots(self, shape: Shape) -> Floats:
+        """(count, 3) m in the common frame: a shape at the settings' spacing and height."""
+        spacing = self.settings.spacing or 2 * self.airframe.clearance
+        return make_shape(shape, self.count, spacing) + np.array([0, 0, self.settings.height])
+
+
+class TaskState(NamedTuple):
+    """What rewards and verdicts are made from. It includes the truth."""
+
+    time: Floats
+    """(worlds,) s."""
+    ending: Bools
+    """(worlds,): whether time is up."""
+    T_world_body: Floats
+    """(worlds, n, 4, 4)."""
+    action: Floats
+    """(worlds, n, 4)."""
+    colliding: Bools
+    """(worlds, n)."""
+    goal_distance: Floats
+    """(worlds, n) m, by each drone's own estimate."""
+    slot_error: Floats
+    """(worlds, n) m from each true position to its goal, after one heading and one shift for the team."""
+    formation_error: Floats
+    """(worlds,) m: the RMS of `slot_error` over the living."""
+    crowding: Floats
+    """(worlds, n): 0 with no other drone within 1.5 clearances, rising to 1 at the same place as another."""
+
+
+class Task(ABC):
+    """Says where each drone should be. It keeps no state of an episode, so one task serves any number of worlds."""
+
+    weights: ClassVar[dict[str, float]] = {
+        "approach": 0.5,
+        "arrival": 0.5,
+        "formation": 0.25,
+        "crowding": 2.0,
+        "effort": 0.05,
+        "collision": 10.0,
+    }
+    """Of each term of `rewards`."""
+    duration: float = 20.0
+    """s, unless the scenario says otherwise."""
+    obstacles: Sequence[Obstacle] = ()
+    """Added to the scenario's."""
+    setup: TaskSetup
+    """Set before `prepare`."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Called once, to work out whatever follows from `setup`."""
+
+    @abstractmethod
+    def goals(self, time: Floats) -> Floats:
+        """Times (worlds,) to goals (worlds, n, 3) in the common frame, or anything that broadcasts to that."""
+
+    def rewards(self, state: TaskState) -> dict[str, Floats]:
+        """Named terms (worlds, n), before their weights."""
+        return {
+            "approach": 1 / (1 + state.goal_distance),
+            "arrival": np.exp(state.goal_distance * -5),
+            "formation": np.exp(state.slot_error * -5),
+            "crowding": -state.crowding,
+            "effort": -np.vecdot(state.action, state.action),
+            "collision": state.colliding * -1.0,
+        }
+
+    def on_course(self, state: TaskState) -> Bools:
+        """(worlds,). Success needs this at every step, no collision, and everyone airborne at the end."""
+        return ~state.ending | (state.formation_error < self.setup.settings.tolerance)

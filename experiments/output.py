@@ -1,0 +1,51 @@
+"""Output folders: finding a free one, and never overwriting unasked."""
+
+import contextlib
+import itertools
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from swarmframe.base.errors import InputError
+
+LOG_ENTRIES = (
+    *("odometry", "truth", "gravity", "estimate", "goal", "figures"),
+    *("relative.csv", "errors.csv", "scenario.toml", "scene.json", "metrics.json", "report.html"),
+)
+
+
+def free_folder(name: str) -> Path:
+    """runs/NAME, or else the first of runs/NAME-2, runs/NAME-3 and so on that does not exist."""
+    folders = (Path("runs", name if k == 1 else f"{name}-{k}") for k in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def refuse_to_overwrite(folder: Path, entries: Iterable[str]) -> None:
+    for entry in entries:
+        if (folder / entry).exists():
+            raise InputError(
+                f"{folder}: holds earlier output ({entry}). Choose another --out, or pass --overwrite"
+            )
+
+
+def claim(folder: Path, entries: Iterable[str], overwrite: bool) -> None:
+    """Make `folder` ready for `entries`. Nothing else in it is ever touched."""
+    entries = list(entries)
+    if not overwrite:
+        refuse_to_overwrite(folder, entries)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in (folder / entry for entry in entries):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full disk, or any other failure to write, into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: cannot write: {error.strerror or error}") from None

@@ -1,0 +1,200 @@
+"""A log's uneven recordings, turned into the readings of successive instants without looking ahead."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmframe.base.arrays import Bools, Floats, Ints, identities
+from swarmframe.base.errors import InputError
+from swarmframe.envs import Scenario
+from swarmframe.estimators import Motion, SightingKind, Sightings
+from swarmframe.experiments.log import Log
+from swarmframe.geometry import Track, se3
+from swarmframe.sim.timing import SLACK
+
+_ROWS_AT_ONCE = 20_000
+_PATIENCE = 0.5  # s, or three of its usual intervals, after which a silent robot counts as absent
+_TRUTH_GAP = 1.0  # s, or three of its usual intervals, across which truth is not interpolated
+_ODOMETRY_TILT = 0.02  # rad: how far "up" in an odometry frame is believed, for a reading each second
+
+
+class Instant(NamedTuple):
+    time: float
+    """On the log's clock."""
+    motion: Motion
+    targets: Ints
+    sightings: Sightings
+    alive: Bools
+    stamped: Bools
+    T_world_body: Floats
+    has_truth: Bools
+
+
+class Playback:
+    """The instants are all the timestamps of the odometry and the sightings."""
+
+    def __init__(self, log: Log, scenario: Scenario, anchors: Ints, notes: list[str]) -> None:
+        self._log, self._scenario, self._anchors = log, scenario, anchors
+        self._odometry = [log.odometry[name] for name in log.names]
+        self._patience = [max(_PATIENCE, 3 * _usual_interval(track.times)) for track in self._odometry]
+        self._truth_gap = {
+            name: max(_TRUTH_GAP, 3 * _usual_interval(t.times)) for name, t in log.truth.items()
+        }
+        start = min(track.times[0] for track in self._odometry)
+        end = min(
+            max(track.times[-1] for track in self._odometry), start + (scenario.duration or np.inf) + SLACK
+        )
+        self._rows = self._usable_sightings(end, notes)
+        table = log.sightings
+        stamps = np.concatenate([table.times[self._rows], *(track.times for track in self._odometry)])
+        self.times = np.unique(stamps[stamps <= end])
+        self._instant_of = np.searchsorted(self.times, table.times[self._rows])
+        # Rows are sorted by time and observer, so those of one observer at one instant stand together.
+        group = self._instant_of * len(log.names) + table.observer[self._rows]
+        self._slot_of = np.arange(len(group)) - np.searchsorted(group, group)
+        self.slots = int(self._slot_of.max(initial=0)) + 1
+        seen = np.unique(self._instant_of * len(log.names) + table.target[self._rows], return_counts=True)[1]
+        self.most_observers = int(seen.max(initial=1))
+        stated = scenario.sensors.relative.sighting_kind
+        self.kinds = np.where(table.has_rotation[self._rows], stated, SightingKind.POSITION)
+
+    def depth(self, longest_wait: float) -> int:
+        """The most instants that a message can be in flight for, the present one included."""
+        due = np.searchsorted(self.times, self.times + longest_wait - SLACK)
+        return (
+            int((np.minimum(due, len(self.times) - 1) - np.arange(len(self.times))).max()) + 1
+            if longest_wait
+            else 1
+        )
+
+    def __iter__(self) -> Iterator[Instant]:
+        block = max(_ROWS_AT_ONCE * 4 // (len(self._odometry) * max(self.slots, 4)), 1)
+        for first in range(0, len(self.times), block):
+            times = self.times[first : first + block]
+            truth, has_truth = self._truth(times)
+            motion, alive, stamped = self._motion(times, self.times[max(first - 1, 0)])
+            motion.anchored[:, self._anchors] = has_truth[:, self._anchors]
+            motion.T_world_anchor[motion.anchored] = truth[motion.anchored]
+            targets, sightings = self._sightings(first, len(times))
+            rows = zip(
+                map(Motion._make, zip(*motion, strict=True)),
+                targets,
+                map(Sightings._make, zip(*sightings, strict=True)),
+                strict=True,
+            )
+            for k, (moved, whom, seen) in enumerate(rows):
+                yield Instant(times[k], moved, whom, seen, alive[k], stamped[k], truth[k], has_truth[k])
+
+    def _usable_sightings(self, end: float, notes: list[str]) -> Ints:
+        table = self._log.sightings
+        usable = np.ones(len(table.times), bool)
+        for robot, track in enumerate(self._odometry):
+            rows = np.flatnonzero((table.observer == robot) | (table.target == robot))
+            usable[rows] &= _age(track, table.times[rows]) <= self._patience[robot]
+        asked_for = table.times <= (np.inf if self._scenario.duration is None else end)
+        if len(lost := table.times[asked_for & ~(usable & (table.times <= end))]):
+            notes.append(
+                f"{self._log.folder / 'relative.csv'}: did not use {len(lost)} sightings, the first at {lost[0]:.3f} s, "
+                "because the observer or the target has no odometry then"
+            )
+        return np.flatnonzero(usable & (table.times <= end))
+
+    def _motion(self, times: Floats, before: float) -> tuple[Motion, Bools, Bools]:
+        edges, shape = np.append(before, times), (len(times), len(self._odometry))
+        poses = np.stack(
+            [_extrapolate(t, edges, most) for t, most in zip(self._odometry, self._patience, strict=True)], 1
+        )
+        age = np.column_stack([_age(track, times) for track in self._odometry])
+        dt = np.broadcast_to(np.diff(edges)[:, None], shape).copy()
+        T_before_now = se3.inverse(poses[:-1]) @ poses[1:]
+        twist = se3.log(T_before_now) / np.where(dt > 0, dt, np.inf)[..., None]
+        up, up_noise = np.ascontiguousarray(poses[1:, :, 2, :3]), np.full(shape, np.inf)
+        for robot, name in enumerate(self._log.names):
+            self._read_gravity(name, edges, age[:, robot] == 0, up[:, robot], up_noise[:, robot])
+        time = np.broadcast_to((times - self.times[0])[:, None], shape).copy()
+        motion = Motion(
+            time, dt, twist, T_before_now, up, up_noise, np.zeros(shape, bool), identities(*shape)
+        )
+        return motion, age <= self._patience, age == 0
+
+    def _read_gravity(self, name: str, edges: Floats, stamped: Bools, up: Floats, up_noise: Floats) -> None:
+        gravity = self._log.gravity.get(name)
+        if gravity is None:
+            # The odometry's own tilt errs slowly, so its readings count for less the more of them there are.
+            up_noise[stamped] = _ODOMETRY_TILT / np.sqrt(
+                min(_usual_interval(self._log.odometry[name].times[:200]), 1)
+            )
+            return
+        latest = np.searchsorted(gravity.times, edges, side="right") - 1
+        known = latest[1:] >= 0
+        up[known] = gravity.values[latest[1:][known]]
+        up_noise[known & ((np.diff(latest) > 0) | (np.diff(edges) == 0))] = (
+            self._scenario.sensors.gravity.noise
+        )
+
+    def _truth(self, times: Floats) -> tuple[Floats, Bools]:
+        truth, known = (
+            identities(len(times), len(self._odometry)),
+            np.zeros((len(times), len(self._odometry)), bool),
+        )
+        for robot, name in enumerate(self._log.names):
+            if (track := self._log.truth.get(name)) is not None:
+                following = np.searchsorted(track.times, times)
+                wait = np.where(
+                    following < len(track.times), track.times.take(following, mode="clip") - times, np.inf
+                )
+                truth[:, robot], known[:, robot] = (
+                    track.at(times),
+                    _age(track, times) + wait <= self._truth_gap[name],
+                )
+        return truth, known
+
+    def _sightings(self, first: int, instants: int) -> tuple[Ints, Sightings]:
+        table, relative = self._log.sightings, self._scenario.sensors.relative
+        part = slice(*np.searchsorted(self._instant_of, [first, first + instants]))
+        rows = self._rows[part]
+        where = self._instant_of[part] - first, table.observer[rows], self._slot_of[part]
+        sightings = Sightings.empty(instants, len(self._odometry), self.slots)
+        targets = np.full(sightings.kind.shape, -1)
+        targets[where], sightings.kind[where] = table.target[rows], self.kinds[part]
+        sightings.T_body_target[where] = table.T_observer_target[rows]
+        sightings.rotation_noise[where] = relative.rotation_noise
+        offset, sigma = table.T_observer_target[rows, :3, 3], relative.position_noise
+        stretch = relative.range_noise * (
+            relative.range_noise + 2 * sigma / (np.linalg.norm(offset, axis=1) + 1e-12)
+        )
+        stated = sigma**2 * np.eye(3) + stretch[:, None, None] * offset[:, :, None] * offset[:, None, :]
+        sightings.covariance[where] = np.where(
+            np.isnan(table.covariance[rows]), stated, table.covariance[rows]
+        )
+        return targets, sightings
+
+
+def require_truth(log: Log, robots: Ints, why: str) -> None:
+    for name in (log.names[robot] for robot in robots):
+        if name not in log.truth:
+            raise InputError(f"{why} needs the truth, and {log.folder / 'truth'} has no file for {name!r}")
+
+
+def _usual_interval(times: Floats) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else _PATIENCE
+
+
+def _age(track: Track, times: Floats) -> Floats:
+    """s since the track's latest sample; infinite before its first."""
+    latest = np.searchsorted(track.times, times, side="right") - 1
+    return np.where(latest >= 0, times - track.times[latest], np.inf)
+
+
+def _extrapolate(track: Track, times: Floats, longest: float) -> Floats:
+    """From the latest sample, at the twist that led up to it, for no longer than `longest` or twice that interval."""
+    latest = np.maximum(np.searchsorted(track.times, times, side="right") - 1, 0)
+    earlier = np.maximum(latest - 1, 0)
+    interval = track.times[latest] - track.times[earlier]
+    ahead = np.clip(times - track.times[latest], 0, np.minimum(longest, 2 * interval))
+    poses, moving = track.poses[latest], ahead > 0
+    if moving.any():
+        stride = se3.log(se3.inverse(track.poses[earlier[moving]]) @ poses[moving])
+        poses[moving] = poses[moving] @ se3.exp(stride * (ahead[moving] / interval[moving])[:, None])
+    return poses

@@ -1,0 +1,96 @@
+"""The settings of a whole simulation. Each table is defined beside the code that it configures."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from swarmframe.assets.lookup import built_in
+from swarmframe.base.errors import InputError
+from swarmframe.base.settings import Settings, merge, read_toml
+from swarmframe.controllers import ActionSettings
+from swarmframe.estimators import EstimatorSettings
+from swarmframe.sim.aerodynamics import AeroSettings
+from swarmframe.sim.events import Event
+from swarmframe.sim.inertial import GravitySettings, VelocitySettings
+from swarmframe.sim.links import GraphSettings
+from swarmframe.sim.motion import MotionSettings
+from swarmframe.sim.obstacles import Obstacle
+from swarmframe.sim.proximity import ProximitySettings
+from swarmframe.sim.radio import RadioSettings
+from swarmframe.sim.relative import RelativeSettings
+from swarmframe.sim.team import TeamSettings
+
+
+class SensorSettings(Settings):
+    preset: Literal["ideal", "markers", "camera", "uwb"] = "markers"
+    """The values that the other `sensors` keys start from. Overriding it discards those of the scenario file."""
+    velocity: VelocitySettings = VelocitySettings()
+    gravity: GravitySettings = GravitySettings()
+    relative: RelativeSettings = RelativeSettings()
+    obstacles: ProximitySettings = ProximitySettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_preset(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        presets, default = built_in("preset"), cls.model_fields["preset"].default
+        name = str(given.get("preset", default))
+        if name == "ideal" or name not in presets:
+            return given
+        return merge(read_toml(presets[default]) | read_toml(presets[name]), given)
+
+
+class SimSettings(Settings):
+    rate: float = Field(50.0, ge=1, le=10_000)
+    """Hz of everything but the physics."""
+    swarm: TeamSettings = TeamSettings()
+    motion: MotionSettings = MotionSettings()
+    aero: AeroSettings = AeroSettings()
+    action: ActionSettings = ActionSettings()
+    graph: GraphSettings = GraphSettings()
+    sensors: SensorSettings = SensorSettings()
+    radio: RadioSettings = RadioSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    obstacles: tuple[Obstacle, ...] = Field((), max_length=1000)
+    """Tables, each a box or a pillar."""
+    events: tuple[Event, ...] = Field((), max_length=1000)
+    """Tables, each something that happens."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        count = self.swarm.count
+        if self.motion.kind == "flight" and not _divides(self.rate, self.motion.physics_rate):
+            raise ValueError(
+                f"rate: {self.rate:g} Hz must divide motion.physics_rate, {self.motion.physics_rate:g} Hz"
+            )
+        if self.action.rate and not _divides(self.action.rate, self.rate):
+            raise ValueError(f"action.rate: {self.action.rate:g} Hz must divide rate, {self.rate:g} Hz")
+        if self.motion.kind == "twist" and len(self.motion.twists) not in (0, 1, count):
+            raise ValueError(
+                f"motion.twists lists {len(self.motion.twists)} drones, but swarm.count is {count}"
+            )
+        named = {"swarm.anchors": self.swarm.anchors} | {
+            f"events[{k}]": e.drones for k, e in enumerate(self.events)
+        }
+        for key, drones in named.items():
+            if max(drones, default=0) >= count:
+                raise ValueError(
+                    f"{key}: there is no drone {max(drones)}; they are numbered 0 to {count - 1}"
+                )
+        for key, graph in (("graph", self.graph), ("radio.graph", self.radio.graph)):
+            try:
+                graph and graph.fixed(count)
+            except InputError as error:
+                raise ValueError(f"{key}: {error}") from None
+        return self
+
+    @property
+    def longest_wait(self) -> float:
+        """s from an instant until its message, at the latest, is paired."""
+        return self.sensors.relative.delay + self.radio.latency + self.radio.jitter
+
+
+def _divides(part: float, whole: float) -> bool:
+    return whole >= part and abs(whole / part - round(whole / part)) < 1e-9

@@ -1,0 +1,223 @@
+"""The swarm: moves the drones, lets them sense, and runs their estimator."""
+
+import copy
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarmframe.assets import load_airframe
+from swarmframe.base.arrays import Bools, Floats, Ints, Keys
+from swarmframe.base.errors import InputError, unknown
+from swarmframe.estimators import Estimator, Motion, Oracle
+from swarmframe.estimators.registry import make_estimator
+from swarmframe.geometry import Track
+from swarmframe.sim.events import Roster
+from swarmframe.sim.fast import FastEngine
+from swarmframe.sim.flight import Engine, Flight
+from swarmframe.sim.graft import graft
+from swarmframe.sim.inertial import InertialSensors
+from swarmframe.sim.links import World
+from swarmframe.sim.motion import PrescribedTwists, RecordedTracks
+from swarmframe.sim.network import Network, check_sightings
+from swarmframe.sim.obstacles import as_solids
+from swarmframe.sim.pairing import history_depth
+from swarmframe.sim.physics import BulletEngine
+from swarmframe.sim.proximity import ProximitySensor
+from swarmframe.sim.relative import RelativeSensor
+from swarmframe.sim.settings import SimSettings
+from swarmframe.sim.sweep import Sweep
+from swarmframe.sim.team import Launchpad
+
+Backend = Literal["pybullet", "fast"]
+
+
+class Swarm:
+    """A team in one world or, on the `fast` back end, in many. Call `reset`, then `step`.
+
+    Arrays have one row per drone, world after world, and are overwritten by each step. An `estimator`
+    instance takes the place of `estimator.name`; the swarm runs a copy of it.
+    """
+
+    def __init__(
+        self,
+        settings: SimSettings,
+        *,
+        estimator: Estimator | None = None,
+        backend: Backend = "pybullet",
+        tracks: Sequence[Track] = (),
+    ) -> None:
+        if backend not in ("pybullet", "fast"):
+            raise unknown("backend", backend, ["pybullet", "fast"])
+        if settings.motion.kind == "recorded" and len(tracks) != settings.swarm.count:
+            raise InputError(
+                f"motion.tracks: recorded motion needs {settings.swarm.count} tracks, got {len(tracks)}"
+            )
+        self.settings = settings
+        self.airframe = load_airframe(settings.swarm.airframe)
+        self._prototype = copy.deepcopy(estimator) or make_estimator(settings.estimator)
+        _check_assumptions(self._prototype, settings)
+        self._tracks, self._solids = tracks, as_solids(settings.obstacles)
+        flying = settings.motion.kind == "flight"
+        self._launchpad = Launchpad(settings.swarm, self.airframe, self._solids, flying)
+        self._engine: Engine = FastEngine(self._solids)
+        if flying and backend == "pybullet":
+            dt = 1 / settings.motion.physics_rate
+            self._engine = BulletEngine(self.airframe, settings.swarm.count, settings.obstacles, dt)
+
+    def reset(self, seed: int | Sequence[int] | Keys = 0) -> None:
+        """Start an episode at time zero, with one world for each seed."""
+        seeds, settings = np.array(seed, np.uint64, ndmin=1), self.settings
+        if len(seeds) > 1 and (isinstance(self._engine, BulletEngine) or self._tracks):
+            raise InputError("only the 'fast' back end holds more than one world, and not of recorded tracks")
+        count, step, sensors = settings.swarm.count, 1 / settings.rate, settings.sensors
+        self.T_world_body = self._launchpad.draw(seeds)
+        self.motion = Motion.still(len(self.T_world_body))
+        self._steps = np.zeros(len(self.T_world_body))
+        anchors = range(count) if isinstance(self._prototype, Oracle) else settings.swarm.anchors
+        self.motion.anchored.reshape(-1, count)[:, list(anchors)] = True
+        self._has_anchors = len(anchors) > 0
+
+        self._script: PrescribedTwists | RecordedTracks | None = None
+        if settings.motion.kind == "twist":
+            self._script = PrescribedTwists(settings.motion, self.T_world_body)
+        elif settings.motion.kind == "recorded":
+            self._script = RecordedTracks(self._tracks, settings.rate)
+            self._script.move(self.motion.time, self.T_world_body)
+
+        self._roster = Roster(settings.events, count, len(seeds))
+        self.sweep = Sweep(self.T_world_body, count)
+        self._world = World(
+            self.T_world_body, self.alive, self._roster.sides, self.sweep.order, self.sweep.place
+        )
+        self._inertial = InertialSensors(sensors.velocity, sensors.gravity, step, seeds, self.T_world_body)
+        self.relative = RelativeSensor(sensors.relative, settings.graph, self._solids, step, seeds, count)
+        self.proximity = ProximitySensor(sensors.obstacles, self._solids, step, seeds, count)
+        self._flight = Flight(
+            settings, self.airframe, seeds, self.T_world_body, self.alive, self._inertial.errors
+        )
+        self._engine.place(self._flight.drones)
+
+        self._sense()
+        slots, depth = self.relative.targets.shape[1], history_depth(settings.longest_wait, step)
+        self._network = Network(copy.deepcopy(self._prototype), settings, seeds, self.motion.up, slots, depth)
+        self._estimate()
+        if self._script is None:
+            self._flight.pilot.take(np.zeros((len(self.T_world_body), 4)), self.T_common_body)
+
+    def step(self, action: ArrayLike | None = None) -> None:
+        """Advance by 1/`rate`. `action` (n, 4) is clipped to ±1, and holds until the next is given."""
+        if action is not None:
+            self._flight.pilot.take(checked_action(action, (len(self.T_world_body), 4)), self.T_common_body)
+        if self._script is None:
+            self._flight.step(self._engine, self.sweep, self.motion, self.T_common_body)
+        self._steps += 1
+        np.divide(self._steps, self.settings.rate, out=self.motion.time)
+        self.motion.dt.fill(1 / self.settings.rate)
+        if self._script is not None:
+            self._script.move(self.motion.time, self.T_world_body)
+        self.sweep.update(self.T_world_body)
+        self._sense()
+        self._estimate()
+
+    def restart(self, worlds: Ints, seeds: Keys) -> None:
+        """Start new episodes in some of the worlds, and leave the others as they are."""
+        if len(worlds) == len(self.time):
+            self.reset(seeds[np.argsort(worlds)])
+        else:
+            fresh = copy.copy(self)
+            fresh.reset(seeds)
+            graft(self, fresh, worlds, len(self.time))
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def time(self) -> Floats:
+        """(worlds,) s."""
+        return self.motion.time[:: self.settings.swarm.count]
+
+    @property
+    def estimator(self) -> Estimator:
+        return self._network.estimator
+
+    @property
+    def T_common_body(self) -> Floats:
+        """(n, 4, 4): the estimates. They stay finite even if the estimator diverges."""
+        return self._network.poses
+
+    @property
+    def joined(self) -> Bools:
+        """(n,): who says that it has joined the common frame."""
+        return self._network.joined
+
+    @property
+    def alive(self) -> Bools:
+        """(n,): who is switched on and has not failed."""
+        return self._roster.alive
+
+    @property
+    def velocity(self) -> Floats:
+        """(n, 6): the true linear and angular velocity of flying drones, in the world frame."""
+        return np.hstack([self._flight.drones.bodies["velocity"], self._flight.drones.bodies["spin"]])
+
+    @property
+    def colliding(self) -> Bools:
+        """(n,): who touched another drone or an obstacle, or crashed on the floor, in the last step."""
+        return self._flight.colliding
+
+    @property
+    def collisions(self) -> Ints:
+        """(worlds,): how many collisions have begun in this episode."""
+        return self._flight.collisions
+
+    @property
+    def bytes_sent(self) -> Ints:
+        """(n,) in this episode."""
+        return self._network.radio.bytes_sent
+
+    def _sense(self) -> None:
+        self._roster.update(self.motion.time)
+        self._inertial.sense(self.T_world_body, self.motion)
+        self.relative.sense(self._world, self.motion)
+        self.proximity.sense(self.T_world_body, self.motion)
+        if self._has_anchors:
+            np.copyto(
+                self.motion.T_world_anchor, self.T_world_body, where=self.motion.anchored[:, None, None]
+            )
+
+    def _estimate(self) -> None:
+        self._network.step(self._world, self.motion, self.relative.targets, self.relative.sightings)
+
+
+def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        values = np.ascontiguousarray(action, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"an action must be numbers of shape {shape}: {error}") from None
+    if values.shape != shape:
+        raise InputError(f"an action must have shape {shape}, got {values.shape}")
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"an action must be finite, but index {np.argwhere(~np.isfinite(values))[0].tolist()} is not"
+        )
+    return values
+
+
+def _check_assumptions(estimator: Estimator, settings: SimSettings) -> None:
+    check_sightings(estimator, settings.sensors.relative.sighting_kind, "sensors.relative.kind")
+    graph = settings.graph.fixed(settings.swarm.count)
+    if graph is None or not settings.estimator.check_graph:
+        return
+    if reason := estimator.broken_assumption(graph, np.array(settings.swarm.anchors, np.int64)):
+        raise InputError(
+            f"graph: {type(estimator).__name__} cannot converge, since {reason}. "
+            "Set estimator.check_graph=false to run it anyway."
+        )
