@@ -31,11 +31,11 @@ class Airframe(Settings):
     """rad/s."""
     motor_lag: float = Field(gt=0, le=0.5)
     """s: the time constant of a rotor's speed."""
-    drag: float = Field(0.0, ge=0)
+    drag: float = Field(default=0.0, ge=0)
     """N per m/s of airspeed in the rotor plane at hover; it grows with rotor speed."""
-    ground_effect: float = Field(0.12, ge=0, le=1)
+    ground_effect: float = Field(default=0.12, ge=0, le=1)
     """The share of thrust gained when landed; it falls by 1/e with each arm of height."""
-    downwash: float = Field(0.73, ge=0, le=1)
+    downwash: float = Field(default=0.73, ge=0, le=1)
     """The share of its thrust that the wake would put on a drone right below, before it spreads."""
 
     @model_validator(mode="after")

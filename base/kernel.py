@@ -15,9 +15,7 @@ INLINE_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": Fals
 
 def kernel(function: Function) -> Function:
     """Compile a loop over rows. It is cached on disk, releases the GIL and writes into its arguments."""
-    return cast(
-        Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
-    )
+    return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:

@@ -23,9 +23,7 @@ def create(kind: str, name: str, built_in: Mapping[str, type], base: type, optio
     try:
         return found(**options)
     except TypeError as error:
-        raise InputError(
-            f"{kind}.name: cannot make {name!r} with {kind}.options = {options}: {error}"
-        ) from error
+        raise InputError(f"{kind}.name: cannot make {name!r} with {kind}.options = {options}: {error}") from error
 
 
 def _load(kind: str, name: str, built_in: Mapping[str, type]) -> object:

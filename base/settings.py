@@ -84,9 +84,7 @@ def _explain(model: type[Settings], error: Any) -> str:
         return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
     if error["type"] == "missing":
         return f"{key} is missing"
-    expected = (
-        "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
-    )
+    expected = "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
     return f"{key}: {expected}, got {error['input']!r:.80}"
 
 

@@ -29,9 +29,7 @@ def read_blocks(path: Path) -> Iterator[str]:
                     text = decoder.decode(raw, final=not following)
                 except UnicodeDecodeError as error:
                     line += error.object[: error.start].count(b"\n")
-                    raise InputError(
-                        f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8"
-                    ) from None
+                    raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8") from None
                 # Files joined end to end have a mark at every seam.
                 yield text.replace("\ufeff", "")
                 line += text.count("\n")

@@ -8,9 +8,7 @@ import typer
 
 
 def show(
-    keys: Annotated[
-        bool, typer.Option("--keys", help="List the settings' keys instead, as Markdown.")
-    ] = False,
+    keys: Annotated[bool, typer.Option("--keys", help="List the settings' keys instead, as Markdown.")] = False,
 ) -> None:
     """List the scenarios, estimators, controllers and all else that has a name."""
     from swarmframe.assets.lookup import built_in
@@ -29,10 +27,7 @@ def show(
         _section(title, {name: _first_comment(path) for name, path in built_in(kind).items()})
     for kind, classes in (("estimator", ESTIMATORS), ("controller", CONTROLLERS), ("task", TASKS)):
         about = {name: (found.__doc__ or "").partition("\n")[0] for name, found in classes.items()}
-        _section(
-            f"{kind.capitalize()}s",
-            {name: about.get(name, "A plug-in.") for name in available(kind, classes)},
-        )
+        _section(f"{kind.capitalize()}s", {name: about.get(name, "A plug-in.") for name in available(kind, classes)})
     print(f"Shapes: {', '.join(SHAPES)}\nEnvironments: {', '.join(ENVIRONMENTS)}")
 
 
@@ -41,7 +36,4 @@ def _section(title: str, entries: Mapping[str, str]) -> None:
 
 
 def _first_comment(path: Path) -> str:
-    return (
-        path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ").partition(". ")[0].rstrip(".")
-        + "."
-    )
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ").partition(". ")[0].rstrip(".") + "."

@@ -10,18 +10,12 @@ from swarmframe.base.errors import InputError
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a TOML file.")]
 LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A log folder.")]
-Set = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
-]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")]
 Seed = Annotated[int | None, typer.Option(help="All randomness follows from it.")]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The output folder. By default a new one in runs/.")
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. By default a new one in runs/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the metrics alone, as JSON.")]
-Video = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also make a .gif or .mp4. It needs no display.")
-]
+Video = Annotated[Path | None, typer.Option(metavar="FILE", help="Also make a .gif or .mp4. It needs no display.")]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="pybullet, or fast.")]
 
 

@@ -43,12 +43,7 @@ def run(
         stack.enter_context(_pointing_to_partial(folder))
         progress = stack.enter_context(progress_bar(f"Running {scenario}"))
         result = experiments.run(
-            settings,
-            out=folder,
-            overwrite=overwrite,
-            backend=cast(Any, backend),
-            watch=watch,
-            progress=progress,
+            settings, out=folder, overwrite=overwrite, backend=cast(Any, backend), watch=watch, progress=progress
         )
     _present(result, as_json, video)
 

@@ -37,8 +37,6 @@ def summarise(result: "Result") -> str:
     elif metrics["settling_time"] is None:
         rows.append(("settling time", f"never stayed below {scenario.metrics.settled_below:g} m"))
     if metrics["split_time"]:
-        rows.append(
-            ("graph split for", f"{metrics['split_time']:.3g} s; groups at the end: {metrics['groups']}")
-        )
+        rows.append(("graph split for", f"{metrics['split_time']:.3g} s; groups at the end: {metrics['groups']}"))
     heading = f"{team}, {scenario.estimator.name}, {metrics['duration']:g} s, seed {scenario.seed}{verdict}"
     return "\n".join([heading, *(f"  {label:<22}{value}".rstrip() for label, value in rows)])

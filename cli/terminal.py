@@ -12,12 +12,7 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     """Gives a function to call with the amount done and the amount in all."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -11,18 +11,7 @@ from swarmframe.base.kernel import inline, kernel
 from swarmframe.base.settings import Settings
 from swarmframe.controllers.flight import BODY_RATES, ROTORS, VELOCITY, Gains
 from swarmframe.controllers.observation import Channel
-from swarmframe.geometry.algebra import (
-    clip,
-    heading,
-    levelling,
-    limit,
-    mat,
-    position,
-    put_vec,
-    unrotate,
-    vec,
-    wrap,
-)
+from swarmframe.geometry.algebra import clip, heading, levelling, limit, mat, position, put_vec, unrotate, vec, wrap
 
 ActionLevel = Literal["position", "velocity", "rates", "rotors"]
 
@@ -30,17 +19,17 @@ ActionLevel = Literal["position", "velocity", "rates", "rotors"]
 class ActionSettings(Settings):
     level: ActionLevel = "velocity"
     """`position`, `velocity`, `rates` (thrust with body rates) or `rotors`."""
-    rate: float | None = Field(None, gt=0)
+    rate: float | None = Field(default=None, gt=0)
     """Hz at which actions are taken; it must divide `rate`. Unset: at every step."""
-    max_speed: float = Field(1.5, gt=0, le=20)
+    max_speed: float = Field(default=1.5, gt=0, le=20)
     """m/s along each axis for a `velocity` of 1, and the speed limit of `position`."""
-    max_yaw_rate: float = Field(1.5, gt=0, le=10)
+    max_yaw_rate: float = Field(default=1.5, gt=0, le=10)
     """rad/s for a yaw rate of 1."""
-    max_body_rate: float = Field(4.0, gt=0, le=20)
+    max_body_rate: float = Field(default=4.0, gt=0, le=20)
     """rad/s for a roll or pitch rate of 1."""
-    reach: float = Field(2.0, gt=0, le=1000)
+    reach: float = Field(default=2.0, gt=0, le=1000)
     """m from the estimated position, along each axis of the common frame, for a `position` of 1."""
-    max_tilt: float = Field(math.radians(30), gt=0, le=1.2)
+    max_tilt: float = Field(default=math.radians(30), gt=0, le=1.2)
     """rad: the most that `position` and `velocity` lean."""
 
 
@@ -55,9 +44,7 @@ def action_channels(settings: ActionSettings) -> list[Channel]:
         return [*speeds, Channel("yaw_rate", yaw_rate, "level")]
     about_hover = "-1 none, 0 hover, 1 full"
     if settings.level == "rates":
-        rates = [
-            Channel(name, f"{settings.max_body_rate:g} rad/s", "body") for name in ("roll_rate", "pitch_rate")
-        ]
+        rates = [Channel(name, f"{settings.max_body_rate:g} rad/s", "body") for name in ("roll_rate", "pitch_rate")]
         return [Channel("thrust", about_hover, "body"), *rates, Channel("yaw_rate", yaw_rate, "body")]
     corners = ("front_left", "rear_left", "rear_right", "front_right")
     return [Channel(f"rotor_{corner}", about_hover, "body") for corner in corners]
@@ -78,9 +65,7 @@ class Pilot:
         self.command = np.zeros((rows, 4))
         self._setpoint = np.zeros((rows, 4)) if settings.level == "position" else None
         self._gains = gains
-        self._limits = _Limits(
-            settings.max_speed, settings.max_yaw_rate, settings.max_body_rate, settings.reach
-        )
+        self._limits = _Limits(settings.max_speed, settings.max_yaw_rate, settings.max_body_rate, settings.reach)
 
     def take(self, action: Floats, T_common_body: Floats) -> None:
         if self._setpoint is None:

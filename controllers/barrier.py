@@ -35,10 +35,7 @@ def safe_velocity(wanted: Vec, seen: Any, neighbour_clearance: float, obstacle_c
                 present, offset = seen.neighbour_mask[k], as_vec(seen.neighbour_offset[k])
                 offset, clearance = Vec(offset.x, offset.y, offset.z / _TALL), neighbour_clearance
             else:
-                present, offset = (
-                    seen.obstacle_mask[k - NEIGHBOURS],
-                    as_vec(seen.obstacle_offset[k - NEIGHBOURS]),
-                )
+                present, offset = (seen.obstacle_mask[k - NEIGHBOURS], as_vec(seen.obstacle_offset[k - NEIGHBOURS]))
                 clearance = obstacle_clearance
             if not present:
                 continue

@@ -9,19 +9,7 @@ from typing import NamedTuple
 from swarmframe.assets.airframe import GRAVITY, Airframe
 from swarmframe.base.arrays import Floats
 from swarmframe.base.kernel import inline
-from swarmframe.geometry.algebra import (
-    UP,
-    Vec,
-    clip,
-    cross,
-    dot,
-    levelling,
-    limit,
-    put_vec,
-    unit,
-    unrotate,
-    vec,
-)
+from swarmframe.geometry.algebra import UP, Vec, clip, cross, dot, levelling, limit, put_vec, unit, unrotate, vec
 
 VELOCITY, BODY_RATES, ROTORS = range(3)
 
@@ -144,12 +132,7 @@ def mix(thrust: float, torque: Vec, gains: Gains) -> Four:
     each = clip(thrust / 4, spread, most - spread)
     room = min(each, most - each) - spread
     yaw = clip(torque.z * (0.25 / gains.torque_ratio), -room, room)
-    return (
-        each + roll - pitch + yaw,
-        each + roll + pitch - yaw,
-        each - roll + pitch + yaw,
-        each - roll - pitch - yaw,
-    )
+    return (each + roll - pitch + yaw, each + roll + pitch - yaw, each - roll + pitch + yaw, each - roll - pitch - yaw)
 
 
 @inline

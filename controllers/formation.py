@@ -39,9 +39,7 @@ class _Displacement(Controller):
         setup.require_velocity_actions(self)
         clearance, radius = setup.airframe.clearance, setup.airframe.radius
         speed = setup.action.max_speed
-        self._tuning = _Tuning(
-            self._gain, self._coupling, speed, clearance, clearance - radius, self._follow_leader
-        )
+        self._tuning = _Tuning(self._gain, self._coupling, speed, clearance, clearance - radius, self._follow_leader)
 
     def act(self, observation: Floats) -> Floats:
         seen = read_observation(observation)
@@ -80,9 +78,7 @@ def _consensus(seen: Any, tuning: _Tuning) -> Vec:
 def _follow(seen: Any, tuning: _Tuning) -> Vec:
     to_goal, leader = as_vec(seen.goal_offset), -1
     for k in range(NEIGHBOURS):
-        if seen.neighbour_mask[k] and seen.neighbour_id[k] < (
-            seen.id if leader < 0 else seen.neighbour_id[leader]
-        ):
+        if seen.neighbour_mask[k] and seen.neighbour_id[k] < (seen.id if leader < 0 else seen.neighbour_id[leader]):
             leader = k
     if leader < 0:
         return to_goal * tuning.gain

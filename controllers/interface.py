@@ -14,7 +14,7 @@ from swarmframe.controllers.actions import ActionSettings
 
 class ControllerSettings(Settings):
     name: str = "consensus"
-    """`consensus`, `leader-follower`, `policy`, `zero`, an entry point in `swarmframe.controllers`, or `module:Class`."""
+    """`consensus`, `leader-follower`, `policy`, `zero`, a `swarmframe.controllers` entry point, or `module:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for its constructor, such as `gain`, or the `path` of a policy."""
 

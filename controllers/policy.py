@@ -44,9 +44,7 @@ class Policy(Controller):
         try:
             with np.load(path, allow_pickle=False) as stored:
                 if stored["format_version"] != FORMAT_VERSION:
-                    raise ValueError(
-                        f"its format_version is {stored['format_version']}, not {FORMAT_VERSION}"
-                    )
+                    raise ValueError(f"its format_version is {stored['format_version']}, not {FORMAT_VERSION}")
                 depth = sum(name.startswith("weight_") for name in stored)
                 self._layers = [(stored[f"weight_{k}"], stored[f"bias_{k}"]) for k in range(max(depth, 1))]
             if self.act(np.zeros(OBSERVATION_SIZE)).shape != (4,):
@@ -59,10 +57,7 @@ class Policy(Controller):
         """Write layers, each a weight (inputs, outputs) and a bias, as a policy file."""
         arrays = {"format_version": np.array(FORMAT_VERSION)}
         for k, (weight, bias) in enumerate(layers):
-            arrays |= {
-                f"weight_{k}": np.asarray(weight, np.float32),
-                f"bias_{k}": np.asarray(bias, np.float32),
-            }
+            arrays |= {f"weight_{k}": np.asarray(weight, np.float32), f"bias_{k}": np.asarray(bias, np.float32)}
         np.savez(path, allow_pickle=False, **arrays)
 
     def reset(self, setup: ControllerSetup) -> None:

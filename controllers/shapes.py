@@ -24,9 +24,7 @@ def make_shape(shape: str | Sequence[Sequence[float]], count: int, spacing: floa
     else:
         points = np.array(shape, float)
         if points.shape != (count, 3):
-            raise InputError(
-                f"a shape needs {count} points [x, y, z], one for each drone, got {points.shape}"
-            )
+            raise InputError(f"a shape needs {count} points [x, y, z], one for each drone, got {points.shape}")
     return points - [*points[:, :2].mean(0), points[:, 2].min()]
 
 

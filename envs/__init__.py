@@ -7,15 +7,6 @@ from swarmframe.envs.single import SwarmEnv
 from swarmframe.envs.task import Task, TaskSetup, TaskState
 from swarmframe.envs.vector import SwarmVectorEnv
 
-__all__ = [
-    "Scenario",
-    "SwarmEnv",
-    "SwarmVectorEnv",
-    "Task",
-    "TaskSetup",
-    "TaskState",
-    "load_scenario",
-    "parallel_env",
-]
+__all__ = ["Scenario", "SwarmEnv", "SwarmVectorEnv", "Task", "TaskSetup", "TaskState", "load_scenario", "parallel_env"]
 
 registration.register_all()

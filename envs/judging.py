@@ -31,10 +31,7 @@ def fit_shape(
         share, spin, squares = 1 / max(living, 1), 0j, 0.0
         true_centre, goal_centre = true_centre * share, goal_centre * share
         for k in range(count):
-            true, goal = (
-                position(T_world_body[first + k]) - true_centre,
-                vec(goals[world, k], 0) - goal_centre,
-            )
+            true, goal = (position(T_world_body[first + k]) - true_centre, vec(goals[world, k], 0) - goal_centre)
             spin += complex(true.x, true.y) * complex(goal.x, -goal.y) * alive[first + k]
         turn = direction(spin)
         for k in range(count):
@@ -47,9 +44,7 @@ def fit_shape(
 
 
 @kernel
-def measure_crowding(
-    T_world_body: Floats, order: Ints, place: Floats, reach: float, crowding: Floats
-) -> None:
+def measure_crowding(T_world_body: Floats, order: Ints, place: Floats, reach: float, crowding: Floats) -> None:
     worlds, count = order.shape
     for world in range(worlds):
         for k in range(count):

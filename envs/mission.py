@@ -34,9 +34,7 @@ class Outcome(NamedTuple):
 
 
 class Mission:
-    def __init__(
-        self, scenario: Scenario, estimator: Estimator | None = None, backend: Backend = "pybullet"
-    ) -> None:
+    def __init__(self, scenario: Scenario, estimator: Estimator | None = None, backend: Backend = "pybullet") -> None:
         if scenario.motion.kind != "flight":
             raise InputError(f"motion.kind: a task needs 'flight', got {scenario.motion.kind!r}")
         airframe, team = load_airframe(scenario.swarm.airframe), scenario.swarm
@@ -109,7 +107,7 @@ class Mission:
     def airborne(self) -> Bools:
         """(worlds,): whether all the living are."""
         high = self.swarm.T_world_body[:, 2, 3] > _AIRBORNE + self.swarm.airframe.half_height
-        return (high | ~self.swarm.alive).reshape(-1, self.count).all(1)
+        return np.asarray((high | ~self.swarm.alive).reshape(-1, self.count).all(1))
 
     def info(self) -> dict[str, Any]:
         """The truth, in fresh arrays that start with the worlds' axis."""
@@ -127,13 +125,7 @@ class Mission:
     def true_state(self) -> Floats:
         """(worlds, n * 24). For each drone: true position, rotation and velocities; estimated position; goal."""
         T, estimated = self.swarm.T_world_body, self.swarm.T_common_body[:, :3, 3]
-        parts = [
-            T[:, :3, 3],
-            T[:, :3, :3].reshape(-1, 9),
-            self.swarm.velocity,
-            estimated,
-            self.goals.reshape(-1, 3),
-        ]
+        parts = [T[:, :3, 3], T[:, :3, :3].reshape(-1, 9), self.swarm.velocity, estimated, self.goals.reshape(-1, 3)]
         return np.hstack(parts, dtype=np.float32).reshape(len(self.goals), -1)
 
     def _goals_now(self) -> Floats:

@@ -8,13 +8,7 @@ import numpy as np
 from swarmframe.base.arrays import Bools, Floats
 from swarmframe.base.errors import InputError
 from swarmframe.base.kernel import inline, kernel
-from swarmframe.controllers.observation import (
-    NEIGHBOURS,
-    OBSERVATION,
-    OBSERVATION_BOUND,
-    OBSERVATION_SIZE,
-    OBSTACLES,
-)
+from swarmframe.controllers.observation import NEIGHBOURS, OBSERVATION, OBSERVATION_BOUND, OBSERVATION_SIZE, OBSTACLES
 from swarmframe.geometry.algebra import clip, dot, levelling, pose, put_mat, put_vec, transpose, vec
 from swarmframe.sim import Swarm
 
@@ -81,10 +75,7 @@ def _observe(
         put_mat(seen.R_common_body, T.R)
         if len(covariance):
             P = covariance[i]
-            seen.position_sigma, seen.heading_sigma = (
-                math.sqrt((P[0, 0] + P[1, 1] + P[2, 2]) / 3),
-                math.sqrt(P[5, 5]),
-            )
+            seen.position_sigma, seen.heading_sigma = (math.sqrt((P[0, 0] + P[1, 1] + P[2, 2]) / 3), math.sqrt(P[5, 5]))
         put_vec(seen.linear_velocity, 0, vec(twist[i], 0))
         put_vec(seen.angular_velocity, 0, vec(twist[i], 3))
         put_vec(seen.up, 0, vec(up[i], 0))
@@ -111,7 +102,5 @@ def _observe(
             if not abs(flat[i, k]) <= OBSERVATION_BOUND:
                 value = flat[i, k]
                 flat[i, k] = (
-                    OBSERVATION_BOUND
-                    if math.isnan(value)
-                    else clip(value, -OBSERVATION_BOUND, OBSERVATION_BOUND)
+                    OBSERVATION_BOUND if math.isnan(value) else clip(value, -OBSERVATION_BOUND, OBSERVATION_BOUND)
                 )

@@ -21,11 +21,7 @@ class SwarmParallelEnv(ParallelEnv):
 
     def __init__(self, env: SwarmEnv) -> None:
         self._env = env
-        self.scenario, self.controller_setup, self.state_space = (
-            env.scenario,
-            env.controller_setup,
-            env.state_space,
-        )
+        self.scenario, self.controller_setup, self.state_space = (env.scenario, env.controller_setup, env.state_space)
         self.metadata, self.render_mode = env.metadata | {"name": "swarmframe"}, env.render_mode
         self.possible_agents = list(drone_names(env.scenario.swarm.count))
         self.agents: list[str] = []
@@ -49,11 +45,7 @@ class SwarmParallelEnv(ParallelEnv):
         if not self.agents:
             raise InputError("no episode is running: call reset() first")
         for agent in actions.keys() ^ set(self.agents):
-            raise (
-                unknown("agent", agent, self.agents)
-                if agent in actions
-                else InputError(f"no action for {agent!r}")
-            )
+            raise (unknown("agent", agent, self.agents) if agent in actions else InputError(f"no action for {agent!r}"))
         stacked = np.stack([checked_action(actions[agent], (4,)) for agent in self.agents])
         observation, _, terminated, truncated, info = self._env.step(stacked)
         rewards = self._by_agent(sum(info["rewards"].values(), np.zeros(len(stacked))).tolist())

@@ -38,9 +38,7 @@ class SharedPolicyVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
-        observation, _, terminated, truncated, info = self.worlds.step(
-            np.reshape(self._actions, (-1, self._count, 4))
-        )
+        observation, _, terminated, truncated, info = self.worlds.step(np.reshape(self._actions, (-1, self._count, 4)))
         rewards = sum(term for name, term in info["rewards"].items() if not name.startswith("_"))
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for world in np.flatnonzero(terminated | truncated):
@@ -62,9 +60,7 @@ class SharedPolicyVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         setattr(self.worlds, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
         """The worlds are one object, so the method is called once."""
         result = getattr(self.worlds, method_name)(*arguments, **keywords)
         return [result for _ in self._get_indices(indices)]

@@ -18,20 +18,20 @@ LONGEST_DURATION = 86_400.0
 
 
 class MetricSettings(Settings):
-    settled_below: float = Field(0.1, gt=0)
+    settled_below: float = Field(default=0.1, gt=0)
     """m: the estimate has settled once all have joined and the team position error stays below this."""
-    after: float = Field(5.0, ge=0)
+    after: float = Field(default=5.0, ge=0)
     """s from the start at which the window of the RMS errors, the residual and the coverage opens."""
-    link_window: float = Field(1.0, ge=0.01)
+    link_window: float = Field(default=1.0, ge=0.01)
     """s over which sightings are pooled into one graph, to tell whether the team is split."""
 
 
 class Scenario(SimSettings):
-    format_version: int = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
     """Of the scenario file, and of the log folder that holds it."""
-    duration: float | None = Field(None, gt=0, le=LONGEST_DURATION)
+    duration: float | None = Field(default=None, gt=0, le=LONGEST_DURATION)
     """s. Unset: as long as the task, the shortest track or the replayed log lasts; 20 s for `twist`."""
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
     """All randomness follows from it. Environments take theirs from `reset`."""
     task: TaskSettings = TaskSettings()
     controller: ControllerSettings = ControllerSettings()
@@ -58,9 +58,7 @@ def read_scenario_file(path: Path) -> dict[str, Any]:
     values, folder = read_toml(path), path.resolve().parent
     motion, swarm, controller = (_table(values, name) for name in ("motion", "swarm", "controller"))
     if isinstance(tracks := motion.get("tracks"), str | list):
-        motion["tracks"] = [
-            str(folder / str(track)) for track in ([tracks] if isinstance(tracks, str) else tracks)
-        ]
+        motion["tracks"] = [str(folder / str(track)) for track in ([tracks] if isinstance(tracks, str) else tracks)]
     if isinstance(airframe := swarm.get("airframe"), str) and airframe.endswith(".toml"):
         swarm["airframe"] = str(folder / airframe)
     if controller.get("name") == "policy" and isinstance(_table(controller, "options").get("path"), str):
@@ -71,9 +69,7 @@ def read_scenario_file(path: Path) -> dict[str, Any]:
 def overlay(values: Mapping[str, Any], overrides: Mapping[str, Any], path: Path | None = None) -> Scenario:
     """Errors name the file at `path` unless the overrides caused them."""
     above = nest(overrides)
-    below = {
-        key: table for key, table in values.items() if key != "sensors" or "preset" not in _table(above, key)
-    }
+    below = {key: table for key, table in values.items() if key != "sensors" or "preset" not in _table(above, key)}
     try:
         return Scenario.parse(merge(below, above))
     except InputError as error:

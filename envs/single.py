@@ -17,7 +17,7 @@ from swarmframe.scene import Painter, Snapshot, Window
 from swarmframe.sim.swarm import Backend, checked_action
 
 
-class SwarmEnv(gymnasium.Env[Floats, ArrayLike]):
+class SwarmEnv(gymnasium.Env[Any, Any]):
     """Quadrotors without GPS fly a formation task on estimated poses. docs/environments.md has the details.
 
     ## Action Space
@@ -60,19 +60,14 @@ class SwarmEnv(gymnasium.Env[Floats, ArrayLike]):
         self._mission = Mission(self.scenario, instance, backend)
         count = self.scenario.swarm.count
         self.controller_setup = self._mission.controller_setup
-        self.observation_space, self.action_space = (
-            shared.observation_space(count),
-            shared.action_space(count),
-        )
+        self.observation_space, self.action_space = (shared.observation_space(count), shared.action_space(count))
         self.state_space = shared.state_space(count)
         self.metadata = self.metadata | {"render_fps": self.scenario.action.rate or self.scenario.rate}
         self.render_mode = render_mode
         self._seeds, self._started = shared.EpisodeSeeds(), False
         self._view: Painter | Window | None = None
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         episode_seed = self._seeds.next(seed)
         super().reset(seed=None if seed is None else episode_seed)
         self._mission.reset([episode_seed])
@@ -87,13 +82,7 @@ class SwarmEnv(gymnasium.Env[Floats, ArrayLike]):
         info = self._info()
         info["rewards"] = {name: term[0] for name, term in outcome.terms.items()}
         reward = float(outcome.reward.sum()) / self._mission.count
-        return (
-            self._mission.observe()[0],
-            reward,
-            bool(outcome.terminated[0]),
-            bool(outcome.truncated[0]),
-            info,
-        )
+        return (self._mission.observe()[0], reward, bool(outcome.terminated[0]), bool(outcome.truncated[0]), info)
 
     def state(self) -> Floats:
         """(n * 24,), for a central critic. For each drone: its true position, rotation matrix, linear and angular
@@ -122,9 +111,7 @@ class SwarmEnv(gymnasium.Env[Floats, ArrayLike]):
     def _info(self) -> dict[str, Any]:
         if self.render_mode == "human":
             self.render()
-        return {
-            key: value[0] if value.ndim > 1 else value.item() for key, value in self._mission.info().items()
-        }
+        return {key: value[0] if value.ndim > 1 else value.item() for key, value in self._mission.info().items()}
 
     def _require_reset(self) -> None:
         if not self._started:

@@ -23,21 +23,21 @@ class TaskSettings(Settings):
     """`formation`, `track`, `switch`, `obstacles`, an entry point in `swarmframe.tasks`, or `module:Class`."""
     shape: Shape = "circle"
     """`line`, `circle`, `vee`, `grid`, `cube`, `sphere`, or one point [x, y, z] for each drone."""
-    next_shapes: tuple[Shape, ...] = Field(("vee", "grid"), min_length=1)
+    next_shapes: tuple[Shape, ...] = Field(default=("vee", "grid"), min_length=1)
     """For `switch`: the shapes that follow."""
-    spacing: float | None = Field(None, gt=0, le=1000)
+    spacing: float | None = Field(default=None, gt=0, le=1000)
     """m between the closest slots of a named shape. Unset: 0.8 m for a Crazyflie, and more for larger airframes."""
-    height: float = Field(1.0, gt=0, le=500)
+    height: float = Field(default=1.0, gt=0, le=500)
     """m from the common frame's origin up to the lowest slot."""
-    path: tuple[Triple, ...] = Field(((2, 1, 0.5), (4, 0, 0.5), (4, -2, 0), (2, -3, 0)), min_length=1)
+    path: tuple[Triple, ...] = Field(default=((2, 1, 0.5), (4, 0, 0.5), (4, -2, 0), (2, -3, 0)), min_length=1)
     """For `track`: m from where the shape forms to each waypoint, along the common frame's axes."""
-    speed: float = Field(0.6, gt=0, le=20)
+    speed: float = Field(default=0.6, gt=0, le=20)
     """m/s: the mean speed of moving goals."""
-    gather_time: float | None = Field(None, gt=0)
+    gather_time: float | None = Field(default=None, gt=0)
     """s allowed for taking off and forming the first shape. Unset: 14 s for 8 Crazyflies, and more for wider teams."""
-    tolerance: float = Field(0.1, gt=0)
+    tolerance: float = Field(default=0.1, gt=0)
     """m of formation error that counts as success at rest."""
-    moving_tolerance: float = Field(0.2, gt=0)
+    moving_tolerance: float = Field(default=0.2, gt=0)
     """m of formation error that counts as success while the goals move."""
     weights: dict[str, float] = Field(default_factory=dict)
     """Weights of reward terms, by name, in place of the task's own."""

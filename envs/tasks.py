@@ -36,14 +36,9 @@ class Track(Task):
         waypoints = np.array([(0, 0, 0), *settings.path], float)
         legs = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
         if not legs.all():
-            raise InputError(
-                "task.path: each waypoint must differ from the one before, and the first from [0, 0, 0]"
-            )
+            raise InputError("task.path: each waypoint must differ from the one before, and the first from [0, 0, 0]")
         times = _gather_time(self.setup) + np.append(0, np.cumsum(legs)) / settings.speed
-        self._slots, self._path = (
-            self.setup.slots(settings.shape),
-            CubicSpline(times, waypoints, bc_type="clamped"),
-        )
+        self._slots, self._path = (self.setup.slots(settings.shape), CubicSpline(times, waypoints, bc_type="clamped"))
         self.duration = math.ceil(times[-1] + _PAUSE)
 
     def goals(self, time: Floats) -> Floats:
@@ -127,9 +122,7 @@ def _radius(slots: Floats) -> float:
 
 def _gather_time(setup: TaskSetup) -> float:
     slots = setup.slots(setup.settings.shape)
-    return setup.settings.gather_time or math.ceil(
-        6 + 2 * (setup.start_radius + _radius(slots) + slots[:, 2].max())
-    )
+    return setup.settings.gather_time or math.ceil(6 + 2 * (setup.start_radius + _radius(slots) + slots[:, 2].max()))
 
 
 def _held(spline: CubicHermiteSpline, time: Floats) -> Floats:
@@ -142,6 +135,4 @@ def _following(state: TaskState) -> Bools:
 
 
 def _in_formation(setup: TaskSetup, state: TaskState, since: float) -> Bools:
-    return (state.time < since) | (
-        (state.formation_error < setup.settings.moving_tolerance) & _following(state)
-    )
+    return (state.time < since) | ((state.formation_error < setup.settings.moving_tolerance) & _following(state))

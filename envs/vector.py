@@ -51,15 +51,10 @@ class SwarmVectorEnv(VectorEnv[Floats, ArrayLike, Any]):
         if mode == AutoresetMode.DISABLED:
             raise unknown("autoreset_mode", mode.value, ["NextStep", "SameStep"])
         if render_mode is not None:
-            raise InputError(
-                "render_mode: the native vector environment does not draw; use vectorization_mode='sync'"
-            )
+            raise InputError("render_mode: the native vector environment does not draw; use vectorization_mode='sync'")
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": mode, "render_modes": []}
         self.single_observation_space = shared.observation_space(count)
-        self.single_action_space, self.single_state_space = (
-            shared.action_space(count),
-            shared.state_space(count),
-        )
+        self.single_action_space, self.single_state_space = (shared.action_space(count), shared.state_space(count))
         self.observation_space = shared.observation_space(num_envs, count)
         self.action_space = shared.action_space(num_envs, count)
 
@@ -78,14 +73,10 @@ class SwarmVectorEnv(VectorEnv[Floats, ArrayLike, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         given = (
-            seed
-            if isinstance(seed, Sequence)
-            else [None if seed is None else seed + k for k in range(self.num_envs)]
+            seed if isinstance(seed, Sequence) else [None if seed is None else seed + k for k in range(self.num_envs)]
         )
         if len(given) != self.num_envs:
-            raise InputError(
-                f"reset takes one seed, or one for each of the {self.num_envs} worlds, got {len(given)}"
-            )
+            raise InputError(f"reset takes one seed, or one for each of the {self.num_envs} worlds, got {len(given)}")
         seeds = [source.next(one) for source, one in zip(self._seeds, given, strict=True)]
         super().reset(seed=seeds[0])
 
@@ -107,12 +98,7 @@ class SwarmVectorEnv(VectorEnv[Floats, ArrayLike, Any]):
             outcome = mission.step(action[part])
             if next_step and ended[part].any():
                 self._restart(mission, part, ended)
-                for values in (
-                    outcome.reward,
-                    outcome.terminated,
-                    outcome.truncated,
-                    *outcome.terms.values(),
-                ):
+                for values in (outcome.reward, outcome.terminated, outcome.truncated, *outcome.terms.values()):
                     values[ended[part]] = 0
             info = mission.info() | {"rewards": outcome.terms}
             return mission.observe(), outcome.reward.mean(1), outcome.terminated, outcome.truncated, info
@@ -143,9 +129,7 @@ class SwarmVectorEnv(VectorEnv[Floats, ArrayLike, Any]):
         if len(worlds):
             mission.restart(worlds, np.array([self._seeds[part.start + k].next() for k in worlds], np.uint64))
 
-    def _restart_at_once(
-        self, last: Floats, last_info: dict[str, Any], ended: Bools
-    ) -> tuple[Floats, dict[str, Any]]:
+    def _restart_at_once(self, last: Floats, last_info: dict[str, Any], ended: Bools) -> tuple[Floats, dict[str, Any]]:
         def renew(mission: Mission, part: slice) -> tuple[Floats, dict[str, Any]]:
             self._restart(mission, part, ended)
             return mission.observe(), mission.info()
@@ -178,7 +162,5 @@ def _join(parts: list[Any]) -> Any:
 
 def _with_masks(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
     """Gymnasium pairs each key with `_key`, which says for which worlds it holds."""
-    nested = {
-        key: _with_masks(value, mask) if isinstance(value, dict) else value for key, value in info.items()
-    }
+    nested = {key: _with_masks(value, mask) if isinstance(value, dict) else value for key, value in info.items()}
     return nested | {f"_{key}": mask for key in info}

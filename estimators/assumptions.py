@@ -6,9 +6,7 @@ from swarmframe.geometry import Graph
 
 def without_spanning_tree(graph: Graph, anchors: Ints) -> str | None:
     if not len(anchors):
-        return (
-            None if graph.has_spanning_tree() else "the graph has no spanning tree: no drone is heard by all"
-        )
+        return None if graph.has_spanning_tree() else "the graph has no spanning tree: no drone is heard by all"
     # Anchors listen to no one but the world, which joins the graph as one more drone.
     edges = [(i, j) for i, j in graph.edges if i not in anchors] + [(i, graph.count) for i in anchors]
     if Graph.from_edges(graph.count + 1, edges).has_spanning_tree():

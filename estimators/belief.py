@@ -35,11 +35,7 @@ BELIEF = np.dtype(
     [
         ("pose", float, (3, 4)),  # T_common_body
         ("covariance", float, (21,)),
-        (
-            "odometry",
-            float,
-            (3,),
-        ),  # its position in a level frame of its own, which no correction shifts or yaws
+        ("odometry", float, (3,)),  # its position in a level frame of its own, which no correction shifts or yaws
         ("turn", complex),  # that frame's heading in the common frame, as a unit number
         ("born", float),  # when its common frame was founded; infinite while it is alone
         ("founder", float),
@@ -134,9 +130,7 @@ def restart_covariance(belief: Record, position_variance: float, heading_varianc
     """Keep the tilt's uncertainty, and state the rest anew for a point at `-lever` from the body."""
     C = covariance_of(belief).rr
     rr = Mat(Vec(C.x.x, C.x.y, 0.0), Vec(C.y.x, C.y.y, 0.0), UP * (heading_variance + VARIANCE_FLOOR))
-    set_covariance(
-        belief, transport(Blocks(IDENTITY * (position_variance + VARIANCE_FLOOR), NO_MATRIX, rr), lever)
-    )
+    set_covariance(belief, transport(Blocks(IDENTITY * (position_variance + VARIANCE_FLOOR), NO_MATRIX, rr), lever))
 
 
 @inline
@@ -165,9 +159,7 @@ def nudge(belief: Record, shift: Vec, rotation: Vec) -> None:
 @inline
 def gravity_evidence(R_common_body: Mat, up: Vec, variance: float) -> Evidence:
     weight = 1 / (variance + VARIANCE_FLOOR)
-    return Evidence(
-        Blocks(NO_MATRIX, NO_MATRIX, LEVEL * weight), ZERO, cross(R_common_body @ up, UP) * weight
-    )
+    return Evidence(Blocks(NO_MATRIX, NO_MATRIX, LEVEL * weight), ZERO, cross(R_common_body @ up, UP) * weight)
 
 
 @inline

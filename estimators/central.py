@@ -85,7 +85,7 @@ class Central(Estimator):
             ends = np.stack([slots[0], inbox.sender[team][slots]], axis=1)
             T_odometry_past = inbox.message[team][slots][:, :16].reshape(-1, 4, 4)
             T_now_past = se3.inverse(self._T_odometry_body[team][ends[:, 1]]) @ T_odometry_past
-            chosen = Sightings(*(field[team][slots] for field in sightings))
+            chosen = Sightings._make(field[team][slots] for field in sightings)
             H, weight, miss = _linearise(poses, ends, T_now_past, chosen)
             weighted = H.mT @ weight[:, None]
             np.add.at(information, (ends[:, :, None], ends[:, None, :]), weighted[:, :, None] @ H[:, None])
@@ -113,9 +113,7 @@ def _transport(P: Floats, shift: Floats) -> None:
     P[:] = (F @ half.T.reshape(len(F), 6, -1)).reshape(P.shape)
 
 
-def _linearise(
-    poses: Floats, ends: Ints, T_now_past: Floats, seen: Sightings
-) -> tuple[Floats, Floats, Floats]:
+def _linearise(poses: Floats, ends: Ints, T_now_past: Floats, seen: Sightings) -> tuple[Floats, Floats, Floats]:
     """Jacobians (m, 2, 6, 6) for observer and target, weights (m, 6, 6) and residuals (m, 6)."""
     observer, target = poses[ends[:, 0]], poses[ends[:, 1]]
     past, sighted = target @ T_now_past, observer @ seen.T_body_target

@@ -89,9 +89,7 @@ def _rows(readings: Any, part: slice) -> Any:
 
 def _checked_message(estimator: Estimator, rows: int) -> Floats:
     message = np.asarray(estimator.message(), float)
-    _require(
-        message.ndim == 2 and len(message) == rows, f"message() has shape {message.shape}, not ({rows}, m)"
-    )
+    _require(message.ndim == 2 and len(message) == rows, f"message() has shape {message.shape}, not ({rows}, m)")
     return message
 
 

@@ -29,16 +29,7 @@ from swarmframe.estimators.belief import (
 from swarmframe.estimators.frame_fit import CONTACT, add_sample
 from swarmframe.estimators.innovation import as_evidence, as_sample, innovation_of
 from swarmframe.estimators.interface import Estimator
-from swarmframe.estimators.membership import (
-    WORLD,
-    found,
-    greet,
-    is_alone,
-    leave,
-    outranks,
-    same_frame,
-    seek_frame,
-)
+from swarmframe.estimators.membership import WORLD, found, greet, is_alone, leave, outranks, same_frame, seek_frame
 from swarmframe.estimators.readings import Inbox, Motion, Setup, SightingKind, Sightings
 from swarmframe.geometry import Graph
 from swarmframe.geometry.algebra import IDENTITY, ZERO, heading, mat, pose, put_mat, put_pose, transpose, vec

@@ -63,9 +63,7 @@ def pool(a: Fit, b: Fit) -> Fit:
     share = b.weight / (a.weight + b.weight)
     ours, theirs = b.ours - a.ours, b.theirs - a.theirs
     baseline = complex(ours.x, ours.y) * complex(theirs.x, -theirs.y) * (a.weight * share)
-    return Fit(
-        a.weight + b.weight, a.ours + ours * share, a.theirs + theirs * share, a.spin + b.spin + baseline
-    )
+    return Fit(a.weight + b.weight, a.ours + ours * share, a.theirs + theirs * share, a.spin + b.spin + baseline)
 
 
 @inline
@@ -96,9 +94,7 @@ def add_sample(contact: Record, sample: Fit, time: float, linear_drift: float, a
         lever = sample.theirs - fit.theirs
         miss = sample.ours - fit.ours - turned(direction(fit.spin), lever)
         yaw_variance = 1 / (abs(fit.spin) + 1) + angular_drift * MEMORY
-        variance = (
-            1 / sample.weight + 1 / fit.weight + linear_drift * MEMORY + yaw_variance * dot(lever, lever)
-        )
+        variance = 1 / sample.weight + 1 / fit.weight + linear_drift * MEMORY + yaw_variance * dot(lever, lever)
         if dot(miss, miss) > GATE * variance:
             contact.misfits += 1
             if contact.misfits < min(TRUSTED, contact.agreed):

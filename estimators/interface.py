@@ -15,9 +15,9 @@ from swarmframe.geometry import Graph
 class EstimatorSettings(Settings):
     name: str = "filter"
     """A built-in name, an entry point in `swarmframe.estimators`, or `module:Class`."""
-    gain: float = Field(1.0, gt=0, le=1e4)
+    gain: float = Field(default=1.0, gt=0, le=1e4)
     """1/s. The consensus gain of `asymptotic`, `finite-time` and `riemannian`."""
-    alpha: float = Field(0.5, gt=0, lt=1)
+    alpha: float = Field(default=0.5, gt=0, lt=1)
     """The exponent of `finite-time`."""
     start: Literal["level", "random"] = "level"
     """How the paper's laws start: level, at the drone's own place, or uniform in ±1 as in the paper."""

@@ -62,9 +62,7 @@ class _Law(Estimator):
 
     def _correct(self, sightings: Sightings, inbox: Inbox, alpha: float) -> None:
         gain = self.settings.gain
-        _consensus(
-            sightings, inbox.message, gain, alpha, self._anchored, self._state, self._waited, self.poses
-        )
+        _consensus(sightings, inbox.message, gain, alpha, self._anchored, self._state, self._waited, self.poses)
 
 
 class Asymptotic(_Law):

@@ -6,14 +6,7 @@ from typing import Any
 
 from swarmframe.base.kernel import inline
 from swarmframe.estimators.belief import Record, covariance_of, nudge, restart_covariance, turned
-from swarmframe.estimators.frame_fit import (
-    MEMORY,
-    TRUSTED,
-    direction,
-    fit_to_their_common_frame,
-    no_fit,
-    pool,
-)
+from swarmframe.estimators.frame_fit import MEMORY, TRUSTED, direction, fit_to_their_common_frame, no_fit, pool
 from swarmframe.geometry.algebra import UP, position, put_vec, vec
 
 WORLD = -1.0  # the founder of the anchors' frame, and the time of its birth
@@ -93,18 +86,12 @@ def seek_frame(
 
 
 @inline
-def _place(
-    us: Record, offer: Record, contacts: Any, time: float, linear_drift: float, angular_drift: float
-) -> None:
+def _place(us: Record, offer: Record, contacts: Any, time: float, linear_drift: float, angular_drift: float) -> None:
     """Take the pose that the fits to all members of the offered frame, nearer its founder than us, imply."""
     adopting = not same_frame(offer, us)
     fit, depth, position_variance, heading_variance = no_fit(), math.inf, math.inf, math.inf
     for contact in contacts:
-        if (
-            contact.agreed >= TRUSTED
-            and same_frame(contact, offer)
-            and (adopting or contact.depth < us.depth)
-        ):
+        if contact.agreed >= TRUSTED and same_frame(contact, offer) and (adopting or contact.depth < us.depth):
             fit = pool(fit, fit_to_their_common_frame(contact, time))
             depth = min(depth, contact.depth + 1)
             position_variance = min(position_variance, contact.position_variance)

@@ -82,9 +82,7 @@ def read_layout(path: Path, notes: list[str]) -> Layout:
     if not header and not row:
         where = f", line {min(above)}" if above else ""
         raise InputError(f"{path}{where}: holds neither a header that names its columns nor rows of numbers")
-    layout = Layout(
-        path, line_count, delimiter, header, header_line, first_line, trimmed(split(row, delimiter))
-    )
+    layout = Layout(path, line_count, delimiter, header, header_line, first_line, trimmed(split(row, delimiter)))
     above.pop(header_line, None)
     _skip_titles(layout, above, notes)
     return layout
@@ -107,9 +105,7 @@ def read_lines(path: Path) -> Iterator[list[str]]:
         lines = (rest + block).split("\n")
         if max(map(len, lines)) > MAX_LINE_LENGTH:
             number = count + 1 + lines.index(max(lines, key=len))
-            raise InputError(
-                f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
-            )
+            raise InputError(f"{path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters")
         rest = lines.pop()
         count += len(lines)
         yield lines

@@ -50,9 +50,7 @@ class Log:
 def read_log(folder: Path, *, results: bool = True) -> Log:
     """Read and check a log folder. Without `results`, estimate/ and goal/ are left unread."""
     if not folder.is_dir():
-        raise InputError(
-            f"{folder}: {'is a file, not a log folder' if folder.exists() else 'no such folder'}"
-        )
+        raise InputError(f"{folder}: {'is a file, not a log folder' if folder.exists() else 'no such folder'}")
     notes: list[str] = []
     robots = _files(folder / "odometry", notes)
     if not robots:

@@ -52,15 +52,8 @@ class Meter:
 
     def metrics(self) -> dict[str, Any]:
         """None stands for what could not be measured."""
-        at_end = (
-            "team_position_error",
-            "team_rotation_error",
-            "paper_orientation_error",
-            "paper_position_error",
-        )
-        metrics: dict[str, Any] = {
-            name: self._last.get(name) for name in (*at_end, "formation_error", "joined")
-        }
+        at_end = ("team_position_error", "team_rotation_error", "paper_orientation_error", "paper_position_error")
+        metrics: dict[str, Any] = {name: self._last.get(name) for name in (*at_end, "formation_error", "joined")}
         metrics |= {key: self._mean(name, power=0.5) for name, key in _AVERAGED.items()}
         settled = self._settled
         return metrics | {
@@ -74,9 +67,7 @@ class Meter:
         total, count = self._sums[name]
         return float((total / count) ** power) if count else None
 
-    def _against_truth(
-        self, stretch: Stretch, truth: Floats, all_joined: Bools, in_window: Bools
-    ) -> dict[str, Floats]:
+    def _against_truth(self, stretch: Stretch, truth: Floats, all_joined: Bools, in_window: Bools) -> dict[str, Floats]:
         counted = stretch.alive if stretch.has_truth is None else stretch.alive & stretch.has_truth
         # One drone alone always aligns perfectly, which says nothing unless it is the whole team.
         judged = counted.sum(1) >= min(2, counted.shape[1])
@@ -87,22 +78,14 @@ class Meter:
             good = all_joined & (position < self._settings.settled_below)
             self._follow_frame(stretch, truth, counted, T_world_common, np.flatnonzero(judged), good)
         if stretch.covariance is not None:
-            self._sums["coverage"] += _coverage(
-                stretch, truth, stretch.covariance, counted & in_window[:, None]
-            )
+            self._sums["coverage"] += _coverage(stretch, truth, stretch.covariance, counted & in_window[:, None])
         R = T_world_common[:, None, :3, :3] if self._predicted is None else self._predicted
         errors = {"team_position_error": position, "team_rotation_error": rotation}
         errors |= _paper_norms(stretch, truth, counted, R)
         return {name: np.where(judged, values, np.nan) for name, values in errors.items()}
 
     def _follow_frame(
-        self,
-        stretch: Stretch,
-        truth: Floats,
-        counted: Bools,
-        T_world_common: Floats,
-        judged: Any,
-        good: Bools,
+        self, stretch: Stretch, truth: Floats, counted: Bools, T_world_common: Floats, judged: Any, good: Bools
     ) -> None:
         if not good[judged].all():
             self._settled, judged = None, judged[judged > judged[~good[judged]][-1]]
@@ -133,21 +116,15 @@ def _ratio(top: Any, bottom: Any) -> Floats:
 def _sighting_residual(stretch: Stretch) -> Floats:
     """The mean distance between where an observer sees a drone and where that drone puts itself. Needs no truth."""
     instant, observer, slot, target = stretch.sighted
-    seen = se3.apply(
-        stretch.T_common_body[instant, observer], stretch.T_body_target[instant, observer, slot, :3, 3]
-    )
+    seen = se3.apply(stretch.T_common_body[instant, observer], stretch.T_body_target[instant, observer, slot, :3, 3])
     distance = np.linalg.norm(seen - stretch.T_common_body[instant, target, :3, 3], axis=1)
     return _ratio(*(np.bincount(instant, weights, len(stretch.time)) for weights in (distance, None)))
 
 
-def _paper_norms(
-    stretch: Stretch, truth: Floats, counted: Bools, R_world_common: Floats
-) -> dict[str, Floats]:
+def _paper_norms(stretch: Stretch, truth: Floats, counted: Bools, R_world_common: Floats) -> dict[str, Floats]:
     """The largest ‖RᵢR̂ᵢᵀ - R_c‖ over the drones, and the largest ‖(pⱼ - pᵢ) - R_c(p̂ⱼ - p̂ᵢ)‖ over the links."""
     estimate = stretch.T_common_body
-    orientation = np.linalg.norm(
-        truth[..., :3, :3] @ estimate[..., :3, :3].mT - R_world_common, axis=(-2, -1)
-    )
+    orientation = np.linalg.norm(truth[..., :3, :3] @ estimate[..., :3, :3].mT - R_world_common, axis=(-2, -1))
     origin = truth[..., :3, 3] - (R_world_common @ estimate[..., :3, 3:])[..., 0]
     instant, i, _, j = stretch.sighted
     gaps = np.linalg.norm(origin[instant, j] - origin[instant, i], axis=1)
@@ -157,7 +134,7 @@ def _paper_norms(
 
 
 def _coverage(stretch: Stretch, truth: Floats, covariance: Floats, counted: Bools) -> tuple[int, int]:
-    """Of the links between joined drones, how many err by less than the two ends' 95 % bound; and how many there are."""
+    """Of the links between joined drones, how many err by less than the two ends' 95 % bound, out of how many."""
     instant, i, _, j = stretch.sighted
     counted = counted & stretch.joined
     instant, i, j = (index[counted[instant, i] & counted[instant, j]] for index in (instant, i, j))

@@ -29,12 +29,7 @@ class Observer:
         writer: LogWriter | None,
         predicted_frame: Floats | None = None,
     ) -> None:
-        self._scenario, self._names, self._writer, self._predicted = (
-            scenario,
-            tuple(names),
-            writer,
-            predicted_frame,
-        )
+        self._scenario, self._names, self._writer, self._predicted = (scenario, tuple(names), writer, predicted_frame)
         self._recorder, self._thinner = Recorder(len(names), slots), Thinner(len(names))
         self._meter = Meter(scenario.metrics, None if predicted_frame is None else predicted_frame[:3, :3])
         self._connectivity = Connectivity(len(names), scenario.metrics.link_window)
@@ -51,11 +46,7 @@ class Observer:
         errors = self._meter.add(stretch)
         self._connectivity.add(stretch)
         counted = stretch.alive if stretch.has_truth is None else stretch.alive & stretch.has_truth
-        poses = {
-            "T_common_body": stretch.T_common_body,
-            "T_world_body": stretch.T_world_body,
-            "counted": counted,
-        }
+        poses = {"T_common_body": stretch.T_common_body, "T_world_body": stretch.T_world_body, "counted": counted}
         self._thinner.add(errors | {name: values for name, values in poses.items() if values is not None})
         if self._writer is not None:
             if stretch.T_odometry_body is not None:

@@ -23,9 +23,7 @@ def free_folder(name: str) -> Path:
 def refuse_to_overwrite(folder: Path, entries: Iterable[str]) -> None:
     for entry in entries:
         if (folder / entry).exists():
-            raise InputError(
-                f"{folder}: holds earlier output ({entry}). Choose another --out, or pass --overwrite"
-            )
+            raise InputError(f"{folder}: holds earlier output ({entry}). Choose another --out, or pass --overwrite")
 
 
 def claim(folder: Path, entries: Iterable[str], overwrite: bool) -> None:

@@ -38,13 +38,9 @@ class Playback:
         self._log, self._scenario, self._anchors = log, scenario, anchors
         self._odometry = [log.odometry[name] for name in log.names]
         self._patience = [max(_PATIENCE, 3 * _usual_interval(track.times)) for track in self._odometry]
-        self._truth_gap = {
-            name: max(_TRUTH_GAP, 3 * _usual_interval(t.times)) for name, t in log.truth.items()
-        }
+        self._truth_gap = {name: max(_TRUTH_GAP, 3 * _usual_interval(t.times)) for name, t in log.truth.items()}
         start = min(track.times[0] for track in self._odometry)
-        end = min(
-            max(track.times[-1] for track in self._odometry), start + (scenario.duration or np.inf) + SLACK
-        )
+        end = min(max(track.times[-1] for track in self._odometry), start + (scenario.duration or np.inf) + SLACK)
         self._rows = self._usable_sightings(end, notes)
         table = log.sightings
         stamps = np.concatenate([table.times[self._rows], *(track.times for track in self._odometry)])
@@ -62,11 +58,7 @@ class Playback:
     def depth(self, longest_wait: float) -> int:
         """The most instants that a message can be in flight for, the present one included."""
         due = np.searchsorted(self.times, self.times + longest_wait - SLACK)
-        return (
-            int((np.minimum(due, len(self.times) - 1) - np.arange(len(self.times))).max()) + 1
-            if longest_wait
-            else 1
-        )
+        return int((np.minimum(due, len(self.times) - 1) - np.arange(len(self.times))).max()) + 1 if longest_wait else 1
 
     def __iter__(self) -> Iterator[Instant]:
         block = max(_ROWS_AT_ONCE * 4 // (len(self._odometry) * max(self.slots, 4)), 1)
@@ -113,41 +105,27 @@ class Playback:
         for robot, name in enumerate(self._log.names):
             self._read_gravity(name, edges, age[:, robot] == 0, up[:, robot], up_noise[:, robot])
         time = np.broadcast_to((times - self.times[0])[:, None], shape).copy()
-        motion = Motion(
-            time, dt, twist, T_before_now, up, up_noise, np.zeros(shape, bool), identities(*shape)
-        )
+        motion = Motion(time, dt, twist, T_before_now, up, up_noise, np.zeros(shape, bool), identities(*shape))
         return motion, age <= self._patience, age == 0
 
     def _read_gravity(self, name: str, edges: Floats, stamped: Bools, up: Floats, up_noise: Floats) -> None:
         gravity = self._log.gravity.get(name)
         if gravity is None:
             # The odometry's own tilt errs slowly, so its readings count for less the more of them there are.
-            up_noise[stamped] = _ODOMETRY_TILT / np.sqrt(
-                min(_usual_interval(self._log.odometry[name].times[:200]), 1)
-            )
+            up_noise[stamped] = _ODOMETRY_TILT / np.sqrt(min(_usual_interval(self._log.odometry[name].times[:200]), 1))
             return
         latest = np.searchsorted(gravity.times, edges, side="right") - 1
         known = latest[1:] >= 0
         up[known] = gravity.values[latest[1:][known]]
-        up_noise[known & ((np.diff(latest) > 0) | (np.diff(edges) == 0))] = (
-            self._scenario.sensors.gravity.noise
-        )
+        up_noise[known & ((np.diff(latest) > 0) | (np.diff(edges) == 0))] = self._scenario.sensors.gravity.noise
 
     def _truth(self, times: Floats) -> tuple[Floats, Bools]:
-        truth, known = (
-            identities(len(times), len(self._odometry)),
-            np.zeros((len(times), len(self._odometry)), bool),
-        )
+        truth, known = (identities(len(times), len(self._odometry)), np.zeros((len(times), len(self._odometry)), bool))
         for robot, name in enumerate(self._log.names):
             if (track := self._log.truth.get(name)) is not None:
                 following = np.searchsorted(track.times, times)
-                wait = np.where(
-                    following < len(track.times), track.times.take(following, mode="clip") - times, np.inf
-                )
-                truth[:, robot], known[:, robot] = (
-                    track.at(times),
-                    _age(track, times) + wait <= self._truth_gap[name],
-                )
+                wait = np.where(following < len(track.times), track.times.take(following, mode="clip") - times, np.inf)
+                truth[:, robot], known[:, robot] = (track.at(times), _age(track, times) + wait <= self._truth_gap[name])
         return truth, known
 
     def _sightings(self, first: int, instants: int) -> tuple[Ints, Sightings]:
@@ -161,13 +139,9 @@ class Playback:
         sightings.T_body_target[where] = table.T_observer_target[rows]
         sightings.rotation_noise[where] = relative.rotation_noise
         offset, sigma = table.T_observer_target[rows, :3, 3], relative.position_noise
-        stretch = relative.range_noise * (
-            relative.range_noise + 2 * sigma / (np.linalg.norm(offset, axis=1) + 1e-12)
-        )
+        stretch = relative.range_noise * (relative.range_noise + 2 * sigma / (np.linalg.norm(offset, axis=1) + 1e-12))
         stated = sigma**2 * np.eye(3) + stretch[:, None, None] * offset[:, :, None] * offset[:, None, :]
-        sightings.covariance[where] = np.where(
-            np.isnan(table.covariance[rows]), stated, table.covariance[rows]
-        )
+        sightings.covariance[where] = np.where(np.isnan(table.covariance[rows]), stated, table.covariance[rows])
         return targets, sightings
 
 

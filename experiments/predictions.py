@@ -24,11 +24,7 @@ def predict(swarm: Swarm) -> Predictions:
     settings, law = swarm.settings, swarm.estimator
     usable = settings.swarm.count <= _LARGEST_TEAM and not settings.swarm.anchors and not settings.events
     graph = settings.graph.fixed(settings.swarm.count) if usable else None
-    if (
-        graph is None
-        or not isinstance(law, Asymptotic | FiniteTime)
-        or law.broken_assumption(graph, np.empty(0, int))
-    ):
+    if graph is None or not isinstance(law, Asymptotic | FiniteTime) or law.broken_assumption(graph, np.empty(0, int)):
         return Predictions()
     sensors, ideal = settings.sensors, type(settings.sensors)(preset="ideal")
     exact = (sensors.velocity, sensors.relative, settings.radio) == (

@@ -56,9 +56,7 @@ class Recorder:
 
     def add(self, sightings: Sightings, **fields: Any) -> bool:
         """Returns whether the buffer is now full."""
-        fields |= zip(
-            ("kind", "T_body_target", "position_covariance", "rotation_noise"), sightings, strict=True
-        )
+        fields |= zip(("kind", "T_body_target", "position_covariance", "rotation_noise"), sightings, strict=True)
         if not self._buffers:
             given = {name: np.asarray(value) for name, value in fields.items() if value is not None}
             self._buffers = {name: np.empty((self._capacity, *a.shape), a.dtype) for name, a in given.items()}
@@ -70,6 +68,4 @@ class Recorder:
     def take(self) -> Stretch | None:
         """What has been added since the last call. It is valid until the next `add`."""
         filled, self._filled = self._filled, 0
-        return (
-            Stretch(**{name: buffer[:filled] for name, buffer in self._buffers.items()}) if filled else None
-        )
+        return Stretch(**{name: buffer[:filled] for name, buffer in self._buffers.items()}) if filled else None

@@ -21,17 +21,13 @@ def reference_of_keys() -> str:
         if field.description and not key.startswith("radio.graph."):
             title = f"`{key.partition('.')[0]}`" if is_table or "." in key else "General"
             tables.setdefault(title, []).append(_row(key, field, _default(defaults, key, field)))
-    tables["An airframe file"] = [
-        _row(key, field, _default(None, key, field)) for key, field in Airframe.reference()
-    ]
+    tables["An airframe file"] = [_row(key, field, _default(None, key, field)) for key, field in Airframe.reference()]
     opening = (
         "# Keys\n\nSet these in a scenario file, with `--set key=value`, or in the `settings` of an environment. "
         "Values are TOML,\nand `none` unsets a key. The defaults of `sensors` are those of the default preset. "
         "`swarmframe list --keys` prints this page."
     )
-    return "\n\n".join(
-        [opening, *(f"## {title}\n\n" + "\n".join([_HEAD, *rows]) for title, rows in tables.items())]
-    )
+    return "\n\n".join([opening, *(f"## {title}\n\n" + "\n".join([_HEAD, *rows]) for title, rows in tables.items())])
 
 
 def _default(settings: Any, key: str, field: FieldInfo) -> str:
@@ -43,17 +39,12 @@ def _default(settings: Any, key: str, field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     return (
-        "unset"
-        if settings is None
-        else f"`{f'{settings:g}' if isinstance(settings, float) else json.dumps(settings)}`"
+        "unset" if settings is None else f"`{f'{settings:g}' if isinstance(settings, float) else json.dumps(settings)}`"
     )
 
 
 def _row(key: str, field: FieldInfo, default: str) -> str:
     limits = [
-        f"{sign} {getattr(m, name):g}"
-        for name, sign in _LIMITS.items()
-        for m in field.metadata
-        if hasattr(m, name)
+        f"{sign} {getattr(m, name):g}" for name, sign in _LIMITS.items() for m in field.metadata if hasattr(m, name)
     ]
     return f"| `{key}` | {default} | {', '.join(limits)} | {field.description} |"

@@ -66,11 +66,7 @@ def replay(
             world = World(now.T_world_body, now.alive, no_walls, sweep.order, sweep.place)
             network.step(world, now.motion, now.targets, now.sightings)
             truth = {"T_world_body": now.T_world_body, "has_truth": now.has_truth} if log.truth else {}
-            estimate = {
-                "T_common_body": network.poses,
-                "joined": network.joined,
-                "covariance": estimator.covariance,
-            }
+            estimate = {"T_common_body": network.poses, "joined": network.joined, "covariance": estimator.covariance}
             presence = {"time": now.time, "alive": now.alive, "stamped": now.stamped, "targets": now.targets}
             observer.add(now.sightings, **presence, **estimate, **truth)
             if progress is not None and (step % 50 == 0 or step == len(times) - 1):
@@ -89,9 +85,7 @@ def _settings(log: Log, overrides: Mapping[str, Any], estimator: Estimator | Non
         stored["estimator"].pop("options", None)
     scenario = overlay(stored, {"swarm.count": len(log.names), **overrides}, path)
     if scenario.swarm.count != len(log.names):
-        raise InputError(
-            f"swarm.count is {scenario.swarm.count}, but {log.folder} has {len(log.names)} robots"
-        )
+        raise InputError(f"swarm.count is {scenario.swarm.count}, but {log.folder} has {len(log.names)} robots")
     if estimator is not None:
         return scenario.model_copy(
             update={"estimator": estimator.settings.model_copy(update={"name": class_path(estimator)})}
@@ -105,15 +99,11 @@ def _settings(log: Log, overrides: Mapping[str, Any], estimator: Estimator | Non
     return scenario
 
 
-def _connect(
-    log: Log, scenario: Scenario, estimator: Estimator, notes: list[str]
-) -> tuple[Playback, Network]:
+def _connect(log: Log, scenario: Scenario, estimator: Estimator, notes: list[str]) -> tuple[Playback, Network]:
     everyone = np.arange(len(log.names))
     anchors = everyone if isinstance(estimator, Oracle) else np.array(scenario.swarm.anchors, np.int64)
     require_truth(
-        log,
-        anchors,
-        "estimator.name: 'oracle'" if isinstance(estimator, Oracle) else "swarm.anchors: an anchor",
+        log, anchors, "estimator.name: 'oracle'" if isinstance(estimator, Oracle) else "swarm.anchors: an anchor"
     )
     if scenario.radio.range or scenario.radio.graph:
         require_truth(log, everyone, "radio.range or radio.graph")
@@ -122,14 +112,10 @@ def _connect(
     if len(playback.kinds):
         check_sightings(estimator, SightingKind(playback.kinds.max()), str(table))
     if weak := int((playback.kinds < estimator.needs).sum()):
-        notes.append(
-            f"{table}: {type(estimator).__name__} cannot use the {weak} sightings without a rotation"
-        )
+        notes.append(f"{table}: {type(estimator).__name__} cannot use the {weak} sightings without a rotation")
     if "graph" not in scenario.model_fields_set:
         # Leave room to hear every robot that takes part in a sighting.
         room = min(max(playback.most_observers, scenario.graph.neighbours), 32)
         scenario = load_scenario(scenario, {"graph.neighbours": room})
     seeds, up = np.array([scenario.seed], np.uint64), next(iter(playback)).motion.up
-    return playback, Network(
-        estimator, scenario, seeds, up, playback.slots, playback.depth(scenario.longest_wait)
-    )
+    return playback, Network(estimator, scenario, seeds, up, playback.slots, playback.depth(scenario.longest_wait))

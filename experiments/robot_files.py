@@ -52,9 +52,7 @@ def by_robot(files: Sequence[Path]) -> dict[str, Path]:
         if fault := name_fault(name):
             raise InputError(f"{path.parent}, file {path.name!r}: {fault}")
         if name in found:
-            raise InputError(
-                f"{found[name]} and {path} are both for the robot {name!r}; rename or remove one"
-            )
+            raise InputError(f"{found[name]} and {path} are both for the robot {name!r}; rename or remove one")
         found[name] = path
     return found
 

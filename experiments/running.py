@@ -50,18 +50,14 @@ def run(
     if out is not None and not overwrite:
         refuse_to_overwrite(Path(out), LOG_ENTRIES)
     notes: list[str] = []
-    with contextlib.closing(
-        _Episode(load_scenario(scenario), estimator, controller, backend, notes)
-    ) as episode:
+    with contextlib.closing(_Episode(load_scenario(scenario), estimator, controller, backend, notes)) as episode:
         swarm, scenario, writer = episode.swarm, episode.scenario, None
         predictions = predict(swarm)
         if out is not None:
             claim(Path(out), LOG_ENTRIES, overwrite)
             writer = LogWriter(Path(out), episode.names)
             writer.describe(scenario, swarm.airframe.radius, swarm.settings.obstacles)
-        observer = Observer(
-            scenario, episode.names, swarm.relative.targets.shape[1], writer, predictions.frame
-        )
+        observer = Observer(scenario, episode.names, swarm.relative.targets.shape[1], writer, predictions.frame)
         with deferred_interrupt() as interrupt:
             try:
                 for step in range(episode.steps + 1):
@@ -69,7 +65,7 @@ def run(
                         episode.advance(step - 1)
                     observer.add(swarm.relative.sightings, **episode.instant())
                     if watch is not None:
-                        watch(Snapshot.of(swarm, episode.mission and episode.mission.goals))
+                        watch(Snapshot.of(swarm, episode.mission.goals if episode.mission else None))
                     if progress is not None and (step % 10 == 0 or step == episode.steps):
                         progress(step / scenario.rate, episode.steps / scenario.rate)
                     if interrupt.is_set():
@@ -98,17 +94,14 @@ class _Episode:
     ) -> None:
         self.mission: Mission | None = None
         self.names = drone_names(scenario.swarm.count)
-        duration, tracks = scenario.duration or _TWIST_DURATION, {}
+        tracks: dict[str, Track] = {}
+        duration = scenario.duration or _TWIST_DURATION
         if scenario.motion.kind == "recorded":
             scenario, tracks, duration = _with_tracks(scenario, notes)
             self.names = tuple(tracks)
         if scenario.motion.kind == "flight":
             self.mission = Mission(scenario, estimator, backend)
-            self.swarm, duration, setup = (
-                self.mission.swarm,
-                self.mission.duration,
-                self.mission.controller_setup,
-            )
+            self.swarm, duration, setup = (self.mission.swarm, self.mission.duration, self.mission.controller_setup)
             self._controller = controller or make_controller(
                 scenario.controller.name, setup, **scenario.controller.options
             )
@@ -165,10 +158,7 @@ class _Episode:
 def _with_tracks(scenario: Scenario, notes: list[str]) -> tuple[Scenario, dict[str, Track], float]:
     if not scenario.motion.tracks:
         raise InputError("motion.tracks: recorded motion needs track files, or a folder of them")
-    listed = (
-        entry.strip("[]").split(",") if not Path(entry).exists() else [entry]
-        for entry in scenario.motion.tracks
-    )
+    listed = (entry.strip("[]").split(",") if not Path(entry).exists() else [entry] for entry in scenario.motion.tracks)
     paths = [Path(path.strip()) for entries in listed for path in entries]
     tracks = read_tracks(paths, notes)
     if "count" in scenario.swarm.model_fields_set and scenario.swarm.count != len(tracks):
@@ -185,11 +175,7 @@ def _with_tracks(scenario: Scenario, notes: list[str]) -> tuple[Scenario, dict[s
     ]
     if scenario.duration is None and max(lengths.values()) > duration + 1:
         notes.append(f"{shortest}: is the shortest track, so the run ends with it at {duration:g} s")
-    found = {
-        "swarm.count": len(tracks),
-        "duration": duration,
-        "motion.tracks": [path.resolve() for path in paths],
-    }
+    found = {"swarm.count": len(tracks), "duration": duration, "motion.tracks": [path.resolve() for path in paths]}
     return load_scenario(scenario, found), tracks, duration
 
 
@@ -199,15 +185,11 @@ def _as_run(
     """The settings to record: with the duration, whole paths, and instances under their class's name."""
     changes: dict[str, Any] = {"duration": duration}
     if scenario.swarm.airframe not in built_in("airframe"):
-        changes["swarm"] = scenario.swarm.model_copy(
-            update={"airframe": str(Path(scenario.swarm.airframe).resolve())}
-        )
+        changes["swarm"] = scenario.swarm.model_copy(update={"airframe": str(Path(scenario.swarm.airframe).resolve())})
     if estimator is not None:
         changes["estimator"] = estimator.settings.model_copy(update={"name": class_path(estimator)})
     if controller is not None:
-        changes["controller"] = scenario.controller.model_copy(
-            update={"name": class_path(controller), "options": {}}
-        )
+        changes["controller"] = scenario.controller.model_copy(update={"name": class_path(controller), "options": {}})
     return scenario.model_copy(update=changes)
 
 

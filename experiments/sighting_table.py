@@ -60,12 +60,7 @@ def read_sightings(path: Path, names: Sequence[str], notes: list[str]) -> Sighti
         if len(given := at[has_covariance[rows[at]]]):
             covariance[given] = table.stack(_MATRIX, rows[given]).reshape(-1, 3, 3)
     return SightingTable(
-        table.columns["t"][rows],
-        observer[rows],
-        target[rows],
-        T_observer_target,
-        has_rotation[rows],
-        covariance,
+        table.columns["t"][rows], observer[rows], target[rows], T_observer_target, has_rotation[rows], covariance
     )
 
 
@@ -125,9 +120,7 @@ def _plainly_definite(entries: Floats) -> Bools:
     xx, xy, xz, yy, yz, zz = entries.T
     minor = xx * yy - xy * xy
     determinant = zz * minor - xx * yz * yz + 2 * xy * yz * xz - yy * xz * xz
-    return ((xx > 0) & (minor > 1e-6 * xx * yy) & (determinant > 1e-9 * np.abs(xx * yy * zz))) | ~entries.any(
-        1
-    )
+    return ((xx > 0) & (minor > 1e-6 * xx * yy) & (determinant > 1e-9 * np.abs(xx * yy * zz))) | ~entries.any(1)
 
 
 def _batches(rows: Ints) -> list[Ints]:

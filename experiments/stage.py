@@ -12,7 +12,7 @@ from swarmframe.sim.obstacles import Obstacle
 
 
 class _Stage(Settings):
-    radius: float = Field(0.15, gt=0, le=10)
+    radius: float = Field(default=0.15, gt=0, le=10)
     obstacles: tuple[Obstacle, ...] = ()
 
 

@@ -58,12 +58,7 @@ def csv_text(text: str) -> str:
 
 
 def read_table(
-    layout: Layout,
-    notes: list[str],
-    *,
-    numbers: Sequence[str],
-    optional: Sequence[str] = (),
-    texts: Sequence[str] = (),
+    layout: Layout, notes: list[str], *, numbers: Sequence[str], optional: Sequence[str] = (), texts: Sequence[str] = ()
 ) -> Table:
     """Read the named columns, "t" among the `numbers`. Only the cells of `optional` numbers may be empty."""
     places = _find_columns(layout, [*numbers, *optional, *texts], notes)
@@ -78,9 +73,7 @@ def read_table(
         lines[rows], values[:, rows] = block_lines, parser.parse(block_lines, block)
         count = rows.stop
     notes += [_remark(layout.path, np.array(where), what) for what, where in parser.remarks.items()]
-    table = Table(
-        layout.path, lines[:count], dict(zip(places, values[:, :count], strict=True)), (*parser.labels,)
-    )
+    table = Table(layout.path, lines[:count], dict(zip(places, values[:, :count], strict=True)), (*parser.labels,))
     table.columns["t"] /= _ticks_per_second(table, layout.header[places["t"]].unit, notes)
     return table
 
@@ -184,9 +177,7 @@ class _Parser:
     def _parse_clean(self, lines: list[str]) -> Floats | None:
         delimiter = None if self.layout.delimiter == SPACES else self.layout.delimiter
         try:
-            rows = np.loadtxt(
-                lines, self.row_type, delimiter=delimiter, quotechar='"', comments=None, ndmin=1
-            )
+            rows = np.loadtxt(lines, self.row_type, delimiter=delimiter, quotechar='"', comments=None, ndmin=1)
         except ValueError:
             return None
         if len(rows) != len(lines):
@@ -237,8 +228,7 @@ class _Parser:
         if mark and mark not in self.decimal_marks:
             for other, line in self.decimal_marks.items():
                 raise self._error(
-                    number,
-                    f"{name} is {cell!r}, but line {line} has {other!r} as its decimal mark; use one mark",
+                    number, f"{name} is {cell!r}, but line {line} has {other!r} as its decimal mark; use one mark"
                 )
             self.decimal_marks[mark] = number
         return value

@@ -37,13 +37,9 @@ def read_track(path: Path, notes: list[str], *, placeholders: bool = True) -> Tr
     if velocities:
         twists = table.stack(TWIST, rows)
         if twists[0].any():
-            notes.append(
-                table.remark(rows[:1], "did not use the first velocity, whose interval has no start")
-            )
+            notes.append(table.remark(rows[:1], "did not use the first velocity, whose interval has no start"))
         return Track(times, _integrate(times, twists))
-    poses = se3.from_parts(
-        so3.from_quaternion_xyzw(table.stack(QUATERNION, rows)), table.stack(POSITION, rows)
-    )
+    poses = se3.from_parts(so3.from_quaternion_xyzw(table.stack(QUATERNION, rows)), table.stack(POSITION, rows))
     start = _count_placeholders(times, poses) if placeholders else 0
     if start:
         notes.append(table.remark(rows[:start], "dropped a placeholder identity pose, far from what follows"))

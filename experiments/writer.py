@@ -49,9 +49,7 @@ class LogWriter:
         self._write_tracks("odometry", stretch, stretch.T_odometry_body)
         self._write_tracks("truth", stretch, stretch.T_world_body)
         if stretch.up is not None and stretch.up_noise is not None:
-            self._write_vectors(
-                "gravity", stretch.time, stretch.up, stretch.stamped & np.isfinite(stretch.up_noise)
-            )
+            self._write_vectors("gravity", stretch.time, stretch.up, stretch.stamped & np.isfinite(stretch.up_noise))
         self._write_sightings(stretch, with_rotation=kind > SightingKind.POSITION)
 
     def write_results(self, stretch: Stretch, errors: Mapping[str, Floats]) -> None:
@@ -76,7 +74,7 @@ class LogWriter:
         self, pattern: str, separator: str, header: str | None, time: Floats, values: Floats, wanted: Bools
     ) -> None:
         row = separator.join(["%r", *[_NUMBER] * values.shape[-1]])
-        for i in np.flatnonzero(wanted.any(0)):
+        for i in np.flatnonzero(wanted.any(0)).tolist():
             text = _rows(row, np.column_stack([time, values[:, i]])[wanted[:, i]])
             self._append(Path(pattern.format(self._names[i])), text, header)
 
@@ -88,14 +86,7 @@ class LogWriter:
         )
         turn = so3.to_quaternion_xyzw(T[:, :3, :3]) if with_rotation and len(T) else np.empty((len(T), 0))
         names = np.array([_cell(name) for name in self._names], object)
-        columns = [
-            stretch.time[instant],
-            names[observer],
-            names[target],
-            T[:, :3, 3],
-            turn,
-            covariance[:, *_UPPER],
-        ]
+        columns = [stretch.time[instant], names[observer], names[target], T[:, :3, 3], turn, covariance[:, *_UPPER]]
         row = "%r,%s,%s" + f",{_NUMBER}" * (3 + turn.shape[1]) + ",%.12g" * 6
         header = "t,observer,target,x,y,z" + ",qx,qy,qz,qw" * with_rotation + ",cxx,cxy,cxz,cyy,cyz,czz"
         self._append(Path("relative.csv"), _rows(row, np.column_stack(columns)), header)

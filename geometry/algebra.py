@@ -83,9 +83,7 @@ for _plus, _minus in ((operator.add, operator.sub), (operator.iadd, operator.isu
     _teach_numba(_plus, {(Vec, Vec): Vec.__add__, (Mat, Mat): Mat.__add__})
     _teach_numba(_minus, {(Vec, Vec): Vec.__sub__, (Mat, Mat): Mat.__sub__})
 _teach_numba(operator.mul, {(Vec, None): Vec.__mul__, (Mat, None): Mat.__mul__})
-_teach_numba(
-    operator.matmul, {(Mat, Vec): _times_vector, (Mat, Mat): _times_matrix, (Pose, Pose): Pose.__matmul__}
-)
+_teach_numba(operator.matmul, {(Mat, Vec): _times_vector, (Mat, Mat): _times_matrix, (Pose, Pose): Pose.__matmul__})
 
 ZERO = Vec(0.0, 0.0, 0.0)
 UP = Vec(0.0, 0.0, 1.0)
@@ -160,9 +158,7 @@ def inverse(T: Pose) -> Pose:
 def _series(squared: float) -> tuple[float, float, float]:
     """sin θ/θ, (1 - cos θ)/θ² and (θ - sin θ)/θ³, from θ²."""
     if squared < 0.01:
-        second = 1 / 2 - squared * (
-            1 / 24 - squared * (1 / 720 - squared * (1 / 40320 - squared * (1 / 3628800)))
-        )
+        second = 1 / 2 - squared * (1 / 24 - squared * (1 / 720 - squared * (1 / 40320 - squared * (1 / 3628800))))
         third = 1 / 6 - squared * (1 / 120 - squared * (1 / 5040 - squared * (1 / 362880)))
         return 1 - squared * third, second, third
     angle = math.sqrt(squared)
@@ -246,11 +242,7 @@ def levelling(up: Vec) -> Mat:
     if up.z < -1 + 1e-9:
         return Mat(IDENTITY.x, IDENTITY.y * -1.0, UP * -1.0)
     k = 1 / (1 + up.z)
-    return Mat(
-        Vec(1 - k * up.x * up.x, -k * up.x * up.y, -up.x),
-        Vec(-k * up.x * up.y, 1 - k * up.y * up.y, -up.y),
-        up,
-    )
+    return Mat(Vec(1 - k * up.x * up.x, -k * up.x * up.y, -up.x), Vec(-k * up.x * up.y, 1 - k * up.y * up.y, -up.y), up)
 
 
 @inline

@@ -24,9 +24,7 @@ def align_team(T_world_body: Floats, T_common_body: Floats, counted: Bools | Non
     return se3.from_parts(R, true_centre - (R @ estimated_centre[..., None])[..., 0])
 
 
-def team_errors(
-    T_world_body: Floats, T_common_body: Floats, counted: Bools | None = None
-) -> tuple[Floats, Floats]:
+def team_errors(T_world_body: Floats, T_common_body: Floats, counted: Bools | None = None) -> tuple[Floats, Floats]:
     """RMS over the drones, after `align_team`, of the position error (m) and of the rotation error (rad)."""
     aligned = align_team(T_world_body, T_common_body, counted)[..., None, :, :] @ T_common_body
     weight = _weights(T_world_body, counted)

@@ -25,9 +25,7 @@ class Graph:
         pairs = np.array(list(edges), np.int64).reshape(-1, 2)
         bad = (pairs.min(1) < 0) | (pairs.max(1) >= count) | (pairs[:, 0] == pairs[:, 1])
         if bad.any():
-            raise InputError(
-                f"edge {pairs[bad][0].tolist()} must join two different drones from 0 to {count - 1}"
-            )
+            raise InputError(f"edge {pairs[bad][0].tolist()} must join two different drones from 0 to {count - 1}")
         return cls(count, np.unique(np.vstack([pairs, pairs[:, ::-1]]) if both_ways else pairs, axis=0))
 
     @classmethod
@@ -36,9 +34,7 @@ class Graph:
 
     @classmethod
     def ring(cls, count: int) -> Self:
-        return cls.from_edges(
-            count, ((i, (i + 1) % count) for i in range(count) if count > 1), both_ways=True
-        )
+        return cls.from_edges(count, ((i, (i + 1) % count) for i in range(count) if count > 1), both_ways=True)
 
     @classmethod
     def star(cls, count: int) -> Self:
@@ -98,6 +94,4 @@ class Graph:
         return np.linalg.lstsq(equations, np.append(np.zeros(self.count), 1))[0]
 
     def _adjacency(self) -> sparse.csr_array:
-        return sparse.csr_array(
-            (np.ones(len(self.edges)), tuple(self.edges.T)), shape=(self.count, self.count)
-        )
+        return sparse.csr_array((np.ones(len(self.edges)), tuple(self.edges.T)), shape=(self.count, self.count))

@@ -25,9 +25,9 @@ class AeroSettings(Settings):
     """Wind and gusts. They act through rotor drag, even if `drag` is off."""
     wind_velocity: Triple = (0.0, 0.0, 0.0)
     """m/s in the world: the mean wind."""
-    gust_speed: float = Field(0.2, ge=0, le=20)
+    gust_speed: float = Field(default=0.2, ge=0, le=20)
     """m/s: the standard deviation of gusts along each axis."""
-    gust_time: float = Field(2.0, gt=0)
+    gust_time: float = Field(default=2.0, gt=0)
     """s for which a gust is correlated."""
 
 

@@ -36,13 +36,9 @@ class Client:
 
     def __init__(self, *, window: bool = False, options: str = "") -> None:
         self.api = _pybullet()
-        self.id = (
-            self.api.connect(self.api.GUI, options=options) if window else self.api.connect(self.api.DIRECT)
-        )
+        self.id = self.api.connect(self.api.GUI, options=options) if window else self.api.connect(self.api.DIRECT)
         if self.id < 0:
-            raise RuntimeError(
-                "PyBullet has no free connection; close environments that are no longer in use"
-            )
+            raise RuntimeError("PyBullet has no free connection; close environments that are no longer in use")
         self.close = weakref.finalize(self, _disconnect, self.api, self.id)
 
     def __getattr__(self, name: str) -> Any:

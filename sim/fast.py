@@ -51,9 +51,7 @@ class FastEngine:
 @inline
 def _clamped(a: Vec) -> Vec:
     return Vec(
-        clip(a.x, -_MOST_SPEED, _MOST_SPEED),
-        clip(a.y, -_MOST_SPEED, _MOST_SPEED),
-        clip(a.z, -_MOST_SPEED, _MOST_SPEED),
+        clip(a.x, -_MOST_SPEED, _MOST_SPEED), clip(a.y, -_MOST_SPEED, _MOST_SPEED), clip(a.z, -_MOST_SPEED, _MOST_SPEED)
     )
 
 
@@ -66,21 +64,13 @@ def _fly(drones: Quadrotors, steps: int) -> None:
             body, wrench = drones.bodies[i], drones.wrench[i]
             R, p = pose(drones.T_world_body[i])
             inertia, w = vec(body.inertia, 0), unrotate(R, vec(body.spin, 0))
-            torque = unrotate(R, vec(wrench, 3)) - cross(
-                w, Vec(inertia.x * w.x, inertia.y * w.y, inertia.z * w.z)
-            )
+            torque = unrotate(R, vec(wrench, 3)) - cross(w, Vec(inertia.x * w.x, inertia.y * w.y, inertia.z * w.z))
             spin_up = R @ Vec(torque.x / inertia.x, torque.y / inertia.y, torque.z / inertia.z)
             spin = _clamped(vec(body.spin, 0) + spin_up * dt)
-            velocity = _clamped(
-                vec(body.velocity, 0) + (vec(wrench, 0) * (1 / body.mass) - UP * GRAVITY) * dt
-            )
+            velocity = _clamped(vec(body.velocity, 0) + (vec(wrench, 0) * (1 / body.mass) - UP * GRAVITY) * dt)
             T = Pose(exp_rotation(spin * dt) @ R, p + velocity * dt)
             if T.p.z < drones.hull.half_height:
-                T, velocity, spin = (
-                    Pose(yaw_rotation(heading(R)), Vec(p.x, p.y, drones.hull.half_height)),
-                    ZERO,
-                    ZERO,
-                )
+                T, velocity, spin = (Pose(yaw_rotation(heading(R)), Vec(p.x, p.y, drones.hull.half_height)), ZERO, ZERO)
             put_pose(drones.T_world_body[i], T)
             put_vec(body.velocity, 0, velocity)
             put_vec(body.spin, 0, spin)
@@ -89,9 +79,7 @@ def _fly(drones: Quadrotors, steps: int) -> None:
 @inline
 def _extent(T_world_body: Floats, direction: Vec, hull: Hull) -> float:
     """How far the collision disc reaches from its centre along a unit direction."""
-    along = (
-        T_world_body[0, 2] * direction.x + T_world_body[1, 2] * direction.y + T_world_body[2, 2] * direction.z
-    )
+    along = T_world_body[0, 2] * direction.x + T_world_body[1, 2] * direction.y + T_world_body[2, 2] * direction.z
     return hull.half_height * abs(along) + hull.radius * math.sqrt(max(1 - along * along, 0.0))
 
 

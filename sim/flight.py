@@ -60,9 +60,7 @@ class Flight:
 
     def _count(self, newly: Bools) -> None:
         """A collision counts when it begins, and once for a pair."""
-        newly, other = (array.reshape(len(self.collisions), -1) for array in (newly, self.drones.touched))
+        newly, other = newly.reshape(len(self.collisions), -1), self.drones.touched.reshape(len(self.collisions), -1)
         ids = np.arange(newly.shape[1])
-        counted_by_other = (
-            (other >= 0) & (other < ids) & np.take_along_axis(newly, np.maximum(other, 0), axis=1)
-        )
+        counted_by_other = (other >= 0) & (other < ids) & np.take_along_axis(newly, np.maximum(other, 0), axis=1)
         self.collisions += (newly & ~counted_by_other).sum(1)

@@ -29,32 +29,30 @@ _ALLOWANCE_SPEED = 1.0  # m/s and rad/s
 
 
 class VelocitySettings(SensorTiming):
-    linear_noise: float = Field(0.0, ge=0, le=10)
+    linear_noise: float = Field(default=0.0, ge=0, le=10)
     """m/s/√Hz, white."""
-    angular_noise: float = Field(0.0, ge=0, le=10)
+    angular_noise: float = Field(default=0.0, ge=0, le=10)
     """rad/s/√Hz, white."""
-    linear_bias_walk: float = Field(0.0, ge=0, le=1)
+    linear_bias_walk: float = Field(default=0.0, ge=0, le=1)
     """m/s/√s. The bias starts at zero."""
-    angular_bias_walk: float = Field(0.0, ge=0, le=1)
+    angular_bias_walk: float = Field(default=0.0, ge=0, le=1)
     """rad/s/√s."""
-    bias_time: float = Field(300.0, gt=0)
+    bias_time: float = Field(default=300.0, gt=0)
     """s over which a bias decays, which bounds its walk."""
-    scale_error: float = Field(0.0, ge=0, le=0.3)
+    scale_error: float = Field(default=0.0, ge=0, le=0.3)
     """The standard deviation of each axis's gain, drawn once for each episode."""
 
     def noise_with_allowance(self) -> tuple[float, float]:
         """The linear and angular white noise that would do as much harm as all the errors together."""
         scale = (self.scale_error * _ALLOWANCE_SPEED) ** 2
-        linear = self.linear_noise**2 + _ALLOWANCE_TIME * (
-            self.linear_bias_walk**2 * self.bias_time / 2 + scale
-        )
+        linear = self.linear_noise**2 + _ALLOWANCE_TIME * (self.linear_bias_walk**2 * self.bias_time / 2 + scale)
         angular = self.angular_noise**2 + _ALLOWANCE_TIME * self.angular_bias_walk**2 * self.bias_time / 2
         # Turns come and go, and their scale errors with them.
         return math.sqrt(linear), math.sqrt(angular + 0.1 * _ALLOWANCE_TIME * scale)
 
 
 class GravitySettings(SensorTiming):
-    noise: float = Field(0.0, ge=0, le=1)
+    noise: float = Field(default=0.0, ge=0, le=1)
     """rad per axis, in each reading."""
 
 
@@ -79,12 +77,7 @@ class InertialSensors:
     """Fills a `Motion`. `errors` (n, 9) of v, ω and up are what the flight controller suffers too."""
 
     def __init__(
-        self,
-        velocity: VelocitySettings,
-        gravity: GravitySettings,
-        step: float,
-        seeds: Keys,
-        T_world_body: Floats,
+        self, velocity: VelocitySettings, gravity: GravitySettings, step: float, seeds: Keys, T_world_body: Floats
     ) -> None:
         rows = len(T_world_body)
         count = rows // len(seeds)
@@ -106,17 +99,7 @@ class InertialSensors:
 
     def sense(self, T_world_body: Floats, motion: Motion) -> None:
         time, dt, twist, up = motion.time, motion.dt, self._twist, self._up
-        _measure(
-            T_world_body,
-            time,
-            dt,
-            self._keys,
-            self._noise,
-            self._state,
-            twist.measured,
-            up.measured,
-            self.errors,
-        )
+        _measure(T_world_body, time, dt, self._keys, self._noise, self._state, twist.measured, up.measured, self.errors)
         twist.advance(time, dt)
         up.advance(time, dt)
         _report(twist.latest, up.latest, up.fresh, self._noise.gravity, motion)
@@ -150,9 +133,7 @@ def _measure(
         for k in range(6):
             white, walk = (noise.linear, noise.linear_walk) if k < 3 else (noise.angular, noise.angular_walk)
             state.bias[i, k] = kept * state.bias[i, k] + walk * root * normal(key, 3 + k)
-            errors[i, k] = (
-                state.scale[i, k] * twist[i, k] + state.bias[i, k] + white / root * normal(key, 9 + k)
-            )
+            errors[i, k] = state.scale[i, k] * twist[i, k] + state.bias[i, k] + white / root * normal(key, 9 + k)
             twist[i, k] += errors[i, k]
         put_pose(state.T_world_last[i], T)
         state.last_time[i] = time[i]

@@ -21,7 +21,7 @@ _MOST_SLOTS = 200_000
 class GraphSettings(Settings):
     kind: Literal["nearest", "ring", "line", "star", "complete", "edges"] = "nearest"
     """The `nearest` that can be reached, which change; or a fixed `ring`, `line`, `star`, `complete` or `edges`."""
-    neighbours: int = Field(4, ge=1, le=32)
+    neighbours: int = Field(default=4, ge=1, le=32)
     """How many, for `nearest`."""
     edges: tuple[tuple[int, int], ...] = ()
     """Pairs [i, j], for `edges`: drone i measures and hears drone j."""
@@ -35,9 +35,7 @@ class GraphSettings(Settings):
     def fixed(self, count: int) -> Graph | None:
         """The graph, unless it changes."""
         if self.kind in ("complete", "star") and count**2 > _MOST_SLOTS:
-            raise InputError(
-                f"a {self.kind} graph takes at most {math.isqrt(_MOST_SLOTS)} drones, got {count}"
-            )
+            raise InputError(f"a {self.kind} graph takes at most {math.isqrt(_MOST_SLOTS)} drones, got {count}")
         if self.kind == "edges":
             return Graph.from_edges(count, self.edges)
         return None if self.kind == "nearest" else getattr(Graph, self.kind)(count)
@@ -95,9 +93,7 @@ def _insert(ids: Ints, keys: Floats, found: int, new_id: int, key: float) -> Non
 
 
 @kernel
-def _look(
-    world: World, table: Ints, reach: float, cosine: float, solids: Any, targets: Ints, squared: Floats
-) -> None:
+def _look(world: World, table: Ints, reach: float, cosine: float, solids: Any, targets: Ints, squared: Floats) -> None:
     T_world_body, alive, sides, order, place = world
     worlds, count = order.shape
     slots = targets.shape[1]

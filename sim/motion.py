@@ -18,7 +18,7 @@ Twist = tuple[float, float, float, float, float, float]
 class MotionSettings(Settings):
     kind: Literal["flight", "twist", "recorded"] = "flight"
     """Physical `flight`, prescribed `twist`s, or `recorded` tracks."""
-    physics_rate: float = Field(250.0, ge=100, le=10_000)
+    physics_rate: float = Field(default=250.0, ge=100, le=10_000)
     """Hz of the physics and the flight controller; a multiple of `rate`."""
     twists: tuple[Twist, ...] = ()
     """For `twist`: a constant body-frame (v, ω) for each drone, or one for all."""

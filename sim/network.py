@@ -23,13 +23,7 @@ class Network:
     """`poses` (n, 4, 4) and `joined` (n,) are the estimator's, but a drone that diverges keeps its last pose."""
 
     def __init__(
-        self,
-        estimator: Estimator,
-        settings: SimSettings,
-        seeds: Keys,
-        up: Floats,
-        sight_slots: int,
-        depth: int,
+        self, estimator: Estimator, settings: SimSettings, seeds: Keys, up: Floats, sight_slots: int, depth: int
     ) -> None:
         """`depth` is how many instants a message can be in flight, the present one included."""
         rows, count = len(up), settings.swarm.count
@@ -70,9 +64,7 @@ class Network:
 
     def _expect(self, what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
         if shape != expected:
-            raise InputError(
-                f"{type(self.estimator).__name__}: {what} has shape {shape}, expected {expected}"
-            )
+            raise InputError(f"{type(self.estimator).__name__}: {what} has shape {shape}, expected {expected}")
 
 
 def check_sightings(estimator: Estimator, given: SightingKind, source: str) -> None:
@@ -91,9 +83,7 @@ def _slots_for_both_directions(settings: SimSettings, sight_slots: int) -> int:
     fixed = settings.graph.fixed(count)
     if fixed is None:
         return max(min(2 * max(sight_slots, settings.graph.neighbours), count - 1), 1)
-    return max(
-        Graph.from_edges(count, fixed.edges.tolist(), both_ways=True).neighbours().shape[1], sight_slots
-    )
+    return max(Graph.from_edges(count, fixed.edges.tolist(), both_ways=True).neighbours().shape[1], sight_slots)
 
 
 @kernel

@@ -11,9 +11,7 @@ from swarmframe.base.kernel import inline
 from swarmframe.base.settings import Settings
 from swarmframe.geometry.algebra import Vec, clip, limit, vec
 
-SOLID = np.dtype(
-    [("round", np.int64), ("centre", float, (3,)), ("half", float, (3,)), ("cos", float), ("sin", float)]
-)
+SOLID = np.dtype([("round", np.int64), ("centre", float, (3,)), ("half", float, (3,)), ("cos", float), ("sin", float)])
 
 
 class Obstacle(Settings):
@@ -25,7 +23,7 @@ class Obstacle(Settings):
     """m: length, width and height. A pillar's length and width are both its diameter."""
     yaw: float = 0.0
     """rad."""
-    base: float = Field(0.0, ge=0)
+    base: float = Field(default=0.0, ge=0)
     """m from the floor to its underside."""
 
     @model_validator(mode="after")
@@ -41,10 +39,7 @@ class Obstacle(Settings):
 
 def as_solids(obstacles: Sequence[Obstacle]) -> Any:
     """The obstacles as kernels take them."""
-    rows = [
-        (o.kind == "pillar", o.centre, np.divide(o.size, 2), math.cos(o.yaw), math.sin(o.yaw))
-        for o in obstacles
-    ]
+    rows = [(o.kind == "pillar", o.centre, np.divide(o.size, 2), math.cos(o.yaw), math.sin(o.yaw)) for o in obstacles]
     return np.array(rows, SOLID)
 
 

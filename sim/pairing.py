@@ -33,7 +33,7 @@ class _History(NamedTuple):
 
 
 class _Rules(NamedTuple):
-    count: int
+    team_size: int
     sensor_delay: float
     shares_sightings: bool
 
@@ -42,20 +42,11 @@ class Pairing:
     """After `deliver`, `sightings` and `inbox` are the arguments of `Estimator.correct`."""
 
     def __init__(
-        self,
-        radio: Radio,
-        count: int,
-        sight_slots: int,
-        message_size: int,
-        depth: int,
-        delay: float,
-        shared: bool,
+        self, radio: Radio, count: int, sight_slots: int, message_size: int, depth: int, delay: float, shared: bool
     ) -> None:
         rows, slots = radio.sender.shape
         if 8 * rows * depth * (message_size + 28 * sight_slots + 2 * slots) > _MOST_BYTES:
-            raise InputError(
-                f"radio.latency: {depth} instants in flight for {rows} drones would take over 4 GB"
-            )
+            raise InputError(f"radio.latency: {depth} instants in flight for {rows} drones would take over 4 GB")
         self.sightings = Sightings.empty(rows, slots)
         self.inbox = Inbox.empty(rows, slots, message_size)
         self._rules = _Rules(count, delay, shared)
@@ -70,12 +61,8 @@ class Pairing:
             np.zeros((rows, depth, slots)),
         )
 
-    def deliver(
-        self, radio: Radio, motion: Motion, message: Floats, targets: Ints, sightings: Sightings
-    ) -> None:
-        _remember(
-            motion, message, targets, sightings, radio.sender, radio.latency, self._rules, self._history
-        )
+    def deliver(self, radio: Radio, motion: Motion, message: Floats, targets: Ints, sightings: Sightings) -> None:
+        _remember(motion, message, targets, sightings, radio.sender, radio.latency, self._rules, self._history)
         _deliver(self._rules, self._history, self.sightings, self.inbox)
 
 
@@ -133,7 +120,7 @@ def _recall(past: _History, observer: int, h: int, target: int, out: Sightings, 
 def _deliver(rules: _Rules, past: _History, sightings: Sightings, inbox: Inbox) -> None:
     rows, depth, slots = past.sender.shape
     for i in range(rows):
-        head, first, filled = past.head[i], i - i % rules.count, 0
+        head, first, filled = past.head[i], i - i % rules.team_size, 0
         now = past.time[i, head]
         for back in range(depth):
             h = head - back if back <= head else head - back + depth

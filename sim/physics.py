@@ -40,11 +40,7 @@ class BulletEngine:
         bullet.setPhysicsEngineParameter(
             fixedTimeStep=dt, deterministicOverlappingPairs=1, numSolverIterations=10, enableFileCaching=0
         )
-        flags = (
-            bullet.URDF_USE_INERTIA_FROM_FILE
-            | bullet.URDF_USE_IMPLICIT_CYLINDER
-            | bullet.URDF_IGNORE_VISUAL_SHAPES
-        )
+        flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_USE_IMPLICIT_CYLINDER | bullet.URDF_IGNORE_VISUAL_SHAPES
         model, scale, side = str(FOLDER / "quadrotor.urdf"), airframe.arm / URDF_ARM, math.isqrt(count)
         # Drones come first, so that a body's id is its drone's. They wait far apart, touching nothing.
         parking = [(k // side * scale, k % side * scale, 1e3) for k in range(count)]
@@ -55,7 +51,7 @@ class BulletEngine:
         for obstacle in obstacles:
             self._build(obstacle)
         self._parked = bullet.saveState()
-        self._inertias = np.zeros((count, 4))
+        self._inertias: Floats = np.zeros((count, 4))
 
     def place(self, drones: Quadrotors) -> None:
         """Put the bodies where `drones` says, with no contact left over from before."""
@@ -70,11 +66,7 @@ class BulletEngine:
 
     def advance(self, drones: Quadrotors, steps: int, sweep: Sweep) -> None:
         step, api, client, ids = self._client.stepSimulation, self._client.api, self._client.id, self._ids
-        push, twist, locate = (
-            api.applyExternalForce,
-            api.applyExternalTorque,
-            api.getBasePositionAndOrientation,
-        )
+        push, twist, locate = (api.applyExternalForce, api.applyExternalTorque, api.getBasePositionAndOrientation)
         world_frame, T_world_body, bodies = api.WORLD_FRAME, drones.T_world_body, drones.bodies
         positions = T_world_body[:, :3, 3].tolist()
         for _ in range(steps):
@@ -87,10 +79,7 @@ class BulletEngine:
             parts = [part for body in ids for part in locate(body, client)]
             positions = parts[::2]
             _take_poses(
-                np.fromiter(chain.from_iterable(parts), float, 7 * len(ids)),
-                drones.gains.dt,
-                T_world_body,
-                bodies,
+                np.fromiter(chain.from_iterable(parts), float, 7 * len(ids)), drones.gains.dt, T_world_body, bodies
             )
             for contact in api.getContactPoints(physicsClientId=client):
                 self._note(contact, drones)
@@ -120,9 +109,7 @@ class BulletEngine:
         else:
             shape = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half)
         turn = (0, 0, math.sin(obstacle.yaw / 2), math.cos(obstacle.yaw / 2))
-        bullet.createMultiBody(
-            0, shape, basePosition=obstacle.centre, baseOrientation=turn, useMaximalCoordinates=True
-        )
+        bullet.createMultiBody(0, shape, basePosition=obstacle.centre, baseOrientation=turn, useMaximalCoordinates=True)
 
     def __getstate__(self) -> tuple[Any, ...]:
         """PyBullet's own snapshot keeps the contacts too, so a copy goes on identically."""

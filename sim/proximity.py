@@ -17,16 +17,14 @@ from swarmframe.sim.timing import DelayLine, SensorTiming, key_at
 
 
 class ProximitySettings(SensorTiming):
-    noise: float = Field(0.0, ge=0, le=10)
+    noise: float = Field(default=0.0, ge=0, le=10)
     """m per axis."""
-    range: float | None = Field(None, gt=0)
+    range: float | None = Field(default=None, gt=0)
     """m. Unset: no limit."""
 
 
 class ProximitySensor:
-    def __init__(
-        self, settings: ProximitySettings, solids: Any, step: float, seeds: Keys, count: int
-    ) -> None:
+    def __init__(self, settings: ProximitySettings, solids: Any, step: float, seeds: Keys, count: int) -> None:
         self._noise, self._range, self._solids = settings.noise, settings.range or math.inf, solids
         self._keys = stream(seeds, "proximity", count)
         self._line = DelayLine(settings, step, self._keys, np.zeros((len(self._keys), 4 * OBSTACLES)))
@@ -38,22 +36,12 @@ class ProximitySensor:
 
     def sense(self, T_world_body: Floats, motion: Motion) -> None:
         if len(self._solids):
-            _feel(
-                T_world_body,
-                self._solids,
-                motion.time,
-                self._keys,
-                self._noise,
-                self._range,
-                self._line.measured,
-            )
+            _feel(T_world_body, self._solids, motion.time, self._keys, self._noise, self._range, self._line.measured)
             self._line.advance(motion.time, motion.dt)
 
 
 @kernel
-def _feel(
-    T_world_body: Floats, solids: Any, time: Floats, keys: Keys, noise: float, reach: float, out: Floats
-) -> None:
+def _feel(T_world_body: Floats, solids: Any, time: Floats, keys: Keys, noise: float, reach: float, out: Floats) -> None:
     for i in range(len(keys)):
         T, taken = pose(T_world_body[i]), (-1.0, -1)
         for k in range(OBSTACLES):

@@ -51,11 +51,11 @@ BODY = np.dtype(
 
 
 class RandomiseSettings(Settings):
-    mass: float = Field(0.0, ge=0, le=0.5)
+    mass: float = Field(default=0.0, ge=0, le=0.5)
     """Each drone's mass varies evenly within ± this share, in each episode. Its flight controller is not told."""
-    inertia: float = Field(0.0, ge=0, le=0.5)
+    inertia: float = Field(default=0.0, ge=0, le=0.5)
     """Likewise, its inertia."""
-    motors: float = Field(0.0, ge=0, le=0.5)
+    motors: float = Field(default=0.0, ge=0, le=0.5)
     """Likewise, its thrust coefficient and its motor lag."""
 
 
@@ -90,14 +90,10 @@ class Quadrotors(NamedTuple):
 def make_hull(airframe: Airframe, aero: AeroSettings) -> Hull:
     drag = airframe.drag / airframe.hover_speed
     effects = drag * aero.drag, drag * aero.wind, airframe.ground_effect * aero.ground_effect
-    return Hull(
-        airframe.arm, airframe.radius, airframe.half_height, *effects, airframe.downwash * aero.downwash
-    )
+    return Hull(airframe.arm, airframe.radius, airframe.half_height, *effects, airframe.downwash * aero.downwash)
 
 
-def make_bodies(
-    airframe: Airframe, vary: RandomiseSettings, dt: float, seeds: Keys, T_world_body: Floats
-) -> Any:
+def make_bodies(airframe: Airframe, vary: RandomiseSettings, dt: float, seeds: Keys, T_world_body: Floats) -> Any:
     """Drones at rest, their rotors still on the floor and at hover speed in the air."""
     bodies = np.zeros(len(T_world_body), BODY)
     draws = uniforms(stream(seeds, "airframe", len(bodies) // len(seeds)), 4)
@@ -162,9 +158,7 @@ def _wash(T_world_body: Floats, order: Ints, place: Floats, hull: Hull, bodies: 
 def rotor_wrench(speeds: Four, thrust_coefficient: float, gains: Gains) -> tuple[float, Vec]:
     """Thrust (N) and body torque (N m) of rotors that stand front left, rear left, rear right, front right."""
     a, b, c, d = speeds[0] ** 2, speeds[1] ** 2, speeds[2] ** 2, speeds[3] ** 2
-    torque = Vec(
-        gains.lever * (a + b - c - d), gains.lever * (b + c - a - d), gains.torque_ratio * (a + c - b - d)
-    )
+    torque = Vec(gains.lever * (a + b - c - d), gains.lever * (b + c - a - d), gains.torque_ratio * (a + c - b - d))
     return thrust_coefficient * (a + b + c + d), torque * thrust_coefficient
 
 

@@ -22,19 +22,19 @@ _HEADER_BYTES = 12  # the sender's id and the instant
 class RadioSettings(Settings):
     graph: GraphSettings | None = None
     """Whom each drone listens to. Unset: those that it sights, and, if sightings are shared, those that sight it."""
-    range: float | None = Field(None, gt=0)
+    range: float | None = Field(default=None, gt=0)
     """m. Unset: no limit."""
-    rate: float | None = Field(None, gt=0)
+    rate: float | None = Field(default=None, gt=0)
     """Hz at which each drone broadcasts. Unset: at every step."""
-    latency: float = Field(0.0, ge=0, le=2)
+    latency: float = Field(default=0.0, ge=0, le=2)
     """s, rounded up to a step."""
-    jitter: float = Field(0.0, ge=0, le=2)
+    jitter: float = Field(default=0.0, ge=0, le=2)
     """s: each message's latency varies evenly within ± this, but not below zero."""
-    loss: float = Field(0.0, ge=0, le=1)
+    loss: float = Field(default=0.0, ge=0, le=1)
     """The share of messages that are lost, each on its own."""
-    burst_loss: float = Field(0.0, ge=0, le=1)
+    burst_loss: float = Field(default=0.0, ge=0, le=1)
     """The share of time for which a link is blacked out."""
-    burst_duration: float = Field(0.5, gt=0)
+    burst_duration: float = Field(default=0.5, gt=0)
     """s that one blackout lasts."""
 
 
@@ -55,13 +55,7 @@ class Radio:
     """After `broadcast`, each drone will hear `sender` (n, slots) after `latency` (n, slots), or -1: no one."""
 
     def __init__(
-        self,
-        settings: RadioSettings,
-        seeds: Keys,
-        count: int,
-        slots: int,
-        message_size: int,
-        sighting_size: int,
+        self, settings: RadioSettings, seeds: Keys, count: int, slots: int, message_size: int, sighting_size: int
     ) -> None:
         """The sizes count float64 numbers; that of a sighting is zero if sightings are not shared."""
         s, reach = settings, settings.range or math.inf
@@ -87,17 +81,7 @@ class Radio:
         if self._links:
             self._links.update(world)
         wanted = self._links.targets if self._links else sighted
-        _broadcast(
-            world,
-            motion,
-            sighted,
-            wanted,
-            self._keys,
-            self._model,
-            self.sender,
-            self.latency,
-            self.bytes_sent,
-        )
+        _broadcast(world, motion, sighted, wanted, self._keys, self._model, self.sender, self.latency, self.bytes_sent)
 
 
 @inline

@@ -41,19 +41,19 @@ _WILD_REACH = 5.0  # m: an outlier lies anywhere within this of the observer alo
 class RelativeSettings(SensorTiming):
     kind: Literal["pose", "position-yaw", "position"] = "pose"
     """What a sighting tells: the full `pose`, `position-yaw`, or `position` alone."""
-    position_noise: float = Field(0.0, ge=0, le=100)
+    position_noise: float = Field(default=0.0, ge=0, le=100)
     """m per axis."""
-    range_noise: float = Field(0.0, ge=0, le=1)
+    range_noise: float = Field(default=0.0, ge=0, le=1)
     """m per m of range, added to `position_noise` along the line of sight."""
-    rotation_noise: float = Field(0.0, ge=0, le=math.pi)
+    rotation_noise: float = Field(default=0.0, ge=0, le=math.pi)
     """rad per axis."""
-    range: float | None = Field(None, gt=0)
+    range: float | None = Field(default=None, gt=0)
     """m. Unset: no limit."""
-    field_of_view: float = Field(math.tau, gt=0, le=6.2832)
+    field_of_view: float = Field(default=math.tau, gt=0, le=6.2832)
     """rad: the full angle of a cone about the body's x axis."""
     occlusion: bool = True
     """Whether obstacles block sight."""
-    outliers: float = Field(0.0, ge=0, le=1)
+    outliers: float = Field(default=0.0, ge=0, le=1)
     """The share of sightings that are wild: anywhere within 5 m on each axis, and turned at random."""
 
     @property
@@ -75,13 +75,7 @@ class RelativeSensor:
     """`sightings` of `targets` (n, k) are this instant's, before the sensor's delay."""
 
     def __init__(
-        self,
-        settings: RelativeSettings,
-        graph: GraphSettings,
-        solids: Any,
-        step: float,
-        seeds: Keys,
-        count: int,
+        self, settings: RelativeSettings, graph: GraphSettings, solids: Any, step: float, seeds: Keys, count: int
     ) -> None:
         s = settings
         blocking = solids if s.occlusion else solids[:0]
@@ -92,9 +86,7 @@ class RelativeSensor:
         noises = s.position_noise, s.range_noise, s.rotation_noise
         self._model = _Model(int(s.sighting_kind), s.rate or 0.0, s.dropout, s.outliers, *noises)
         rows, slots = self.targets.shape
-        self._line = DelayLine(
-            SensorTiming(rate=s.rate, delay=s.delay), step, self._keys, np.zeros((rows, 4 * slots))
-        )
+        self._line = DelayLine(SensorTiming(rate=s.rate, delay=s.delay), step, self._keys, np.zeros((rows, 4 * slots)))
 
     @property
     def neighbours(self) -> Floats:
@@ -104,26 +96,14 @@ class RelativeSensor:
     def sense(self, world: World, motion: Motion) -> None:
         self._links.update(world)
         visible, count, brief = self._links.targets, world.order.shape[1], self._line.measured
-        _sight(
-            world.T_world_body,
-            count,
-            visible,
-            motion,
-            self._keys,
-            self._model,
-            self.targets,
-            self.sightings,
-            brief,
-        )
+        _sight(world.T_world_body, count, visible, motion, self._keys, self._model, self.targets, self.sightings, brief)
         self._line.advance(motion.time, motion.dt)
 
 
 @inline
 def _wild(key: np.uint64) -> Pose:
     place = Vec(uniform(key, 8), uniform(key, 9), uniform(key, 10)) - Vec(0.5, 0.5, 0.5)
-    return Pose(
-        exp_rotation(unit(normal_vec(key, 11)) * (math.pi * uniform(key, 14))), place * (2 * _WILD_REACH)
-    )
+    return Pose(exp_rotation(unit(normal_vec(key, 11)) * (math.pi * uniform(key, 14))), place * (2 * _WILD_REACH))
 
 
 @inline

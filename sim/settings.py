@@ -43,7 +43,7 @@ class SensorSettings(Settings):
 
 
 class SimSettings(Settings):
-    rate: float = Field(50.0, ge=1, le=10_000)
+    rate: float = Field(default=50.0, ge=1, le=10_000)
     """Hz of everything but the physics."""
     swarm: TeamSettings = TeamSettings()
     motion: MotionSettings = MotionSettings()
@@ -53,32 +53,24 @@ class SimSettings(Settings):
     sensors: SensorSettings = SensorSettings()
     radio: RadioSettings = RadioSettings()
     estimator: EstimatorSettings = EstimatorSettings()
-    obstacles: tuple[Obstacle, ...] = Field((), max_length=1000)
+    obstacles: tuple[Obstacle, ...] = Field(default=(), max_length=1000)
     """Tables, each a box or a pillar."""
-    events: tuple[Event, ...] = Field((), max_length=1000)
+    events: tuple[Event, ...] = Field(default=(), max_length=1000)
     """Tables, each something that happens."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         count = self.swarm.count
         if self.motion.kind == "flight" and not _divides(self.rate, self.motion.physics_rate):
-            raise ValueError(
-                f"rate: {self.rate:g} Hz must divide motion.physics_rate, {self.motion.physics_rate:g} Hz"
-            )
+            raise ValueError(f"rate: {self.rate:g} Hz must divide motion.physics_rate, {self.motion.physics_rate:g} Hz")
         if self.action.rate and not _divides(self.action.rate, self.rate):
             raise ValueError(f"action.rate: {self.action.rate:g} Hz must divide rate, {self.rate:g} Hz")
         if self.motion.kind == "twist" and len(self.motion.twists) not in (0, 1, count):
-            raise ValueError(
-                f"motion.twists lists {len(self.motion.twists)} drones, but swarm.count is {count}"
-            )
-        named = {"swarm.anchors": self.swarm.anchors} | {
-            f"events[{k}]": e.drones for k, e in enumerate(self.events)
-        }
+            raise ValueError(f"motion.twists lists {len(self.motion.twists)} drones, but swarm.count is {count}")
+        named = {"swarm.anchors": self.swarm.anchors} | {f"events[{k}]": e.drones for k, e in enumerate(self.events)}
         for key, drones in named.items():
             if max(drones, default=0) >= count:
-                raise ValueError(
-                    f"{key}: there is no drone {max(drones)}; they are numbered 0 to {count - 1}"
-                )
+                raise ValueError(f"{key}: there is no drone {max(drones)}; they are numbered 0 to {count - 1}")
         for key, graph in (("graph", self.graph), ("radio.graph", self.radio.graph)):
             try:
                 graph and graph.fixed(count)

@@ -51,9 +51,7 @@ class Swarm:
         if backend not in ("pybullet", "fast"):
             raise unknown("backend", backend, ["pybullet", "fast"])
         if settings.motion.kind == "recorded" and len(tracks) != settings.swarm.count:
-            raise InputError(
-                f"motion.tracks: recorded motion needs {settings.swarm.count} tracks, got {len(tracks)}"
-            )
+            raise InputError(f"motion.tracks: recorded motion needs {settings.swarm.count} tracks, got {len(tracks)}")
         self.settings = settings
         self.airframe = load_airframe(settings.swarm.airframe)
         self._prototype = copy.deepcopy(estimator) or make_estimator(settings.estimator)
@@ -88,15 +86,11 @@ class Swarm:
 
         self._roster = Roster(settings.events, count, len(seeds))
         self.sweep = Sweep(self.T_world_body, count)
-        self._world = World(
-            self.T_world_body, self.alive, self._roster.sides, self.sweep.order, self.sweep.place
-        )
+        self._world = World(self.T_world_body, self.alive, self._roster.sides, self.sweep.order, self.sweep.place)
         self._inertial = InertialSensors(sensors.velocity, sensors.gravity, step, seeds, self.T_world_body)
         self.relative = RelativeSensor(sensors.relative, settings.graph, self._solids, step, seeds, count)
         self.proximity = ProximitySensor(sensors.obstacles, self._solids, step, seeds, count)
-        self._flight = Flight(
-            settings, self.airframe, seeds, self.T_world_body, self.alive, self._inertial.errors
-        )
+        self._flight = Flight(settings, self.airframe, seeds, self.T_world_body, self.alive, self._inertial.errors)
         self._engine.place(self._flight.drones)
 
         self._sense()
@@ -189,9 +183,7 @@ class Swarm:
         self.relative.sense(self._world, self.motion)
         self.proximity.sense(self.T_world_body, self.motion)
         if self._has_anchors:
-            np.copyto(
-                self.motion.T_world_anchor, self.T_world_body, where=self.motion.anchored[:, None, None]
-            )
+            np.copyto(self.motion.T_world_anchor, self.T_world_body, where=self.motion.anchored[:, None, None])
 
     def _estimate(self) -> None:
         self._network.step(self._world, self.motion, self.relative.targets, self.relative.sightings)
@@ -205,9 +197,7 @@ def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if values.shape != shape:
         raise InputError(f"an action must have shape {shape}, got {values.shape}")
     if not np.isfinite(values).all():
-        raise InputError(
-            f"an action must be finite, but index {np.argwhere(~np.isfinite(values))[0].tolist()} is not"
-        )
+        raise InputError(f"an action must be finite, but index {np.argwhere(~np.isfinite(values))[0].tolist()} is not")
     return values
 
 

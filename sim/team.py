@@ -22,16 +22,16 @@ MOST_DRONES = 10_000
 
 
 class TeamSettings(Settings):
-    count: int = Field(8, ge=1, le=MOST_DRONES)
+    count: int = Field(default=8, ge=1, le=MOST_DRONES)
     """How many drones."""
     airframe: str = "crazyflie"
     """`crazyflie`, `quad-1500`, or a TOML file."""
     randomise: RandomiseSettings = RandomiseSettings()
     layout: Literal["scatter", "line", "circle", "vee", "grid", "cube", "sphere"] = "scatter"
     """Where they start: a random `scatter`, or a formation shape."""
-    spacing: float | None = Field(None, gt=0, le=1000)
+    spacing: float | None = Field(default=None, gt=0, le=1000)
     """m between them at the start. Unset: 1 m for a Crazyflie, and more for larger airframes."""
-    height: float = Field(0.0, ge=0, le=500)
+    height: float = Field(default=0.0, ge=0, le=500)
     """m above the floor at the start."""
     positions: tuple[Triple, ...] = ()
     """m in the world, one for each drone, in place of the layout. Flying drones are lifted out of the floor."""
@@ -90,9 +90,7 @@ class Launchpad:
         draws = uniforms(stream(seeds, "start", team.count), 3)
         positions[:, :2] += self._jitter * draws[:, :2]
         if team.tilted:
-            return se3.from_parts(
-                so3.from_quaternion_xyzw(normals(stream(seeds, "tilt", team.count), 4)), positions
-            )
+            return se3.from_parts(so3.from_quaternion_xyzw(normals(stream(seeds, "tilt", team.count), 4)), positions)
         headings = np.tile(team.headings, len(seeds)) if team.headings else math.pi * draws[:, 2]
         return se3.from_parts(so3.exp(np.outer(headings, [0, 0, 1])), positions)
 
@@ -116,9 +114,7 @@ def _free_cells(team: TeamSettings, spacing: float, margin: float, solids: Any) 
 def _refuse_overlap(places: Floats, airframe: Airframe, solids: Any) -> None:
     for i, j in sorted(KDTree(places[:, :2]).query_pairs(2 * airframe.radius)):
         if abs(places[i, 2] - places[j, 2]) < 2 * airframe.half_height:
-            raise InputError(
-                f"swarm.positions or swarm.spacing: drones {i} and {j} would start inside each other"
-            )
+            raise InputError(f"swarm.positions or swarm.spacing: drones {i} and {j} would start inside each other")
     for i, place in enumerate(places):
         if not _is_clear(place, airframe.half_height, solids):
             raise InputError(f"swarm.positions or swarm.layout: drone {i} would start inside an obstacle")

@@ -14,11 +14,11 @@ SLACK = 1e-7  # s: times this close count as one
 
 
 class SensorTiming(Settings):
-    rate: float | None = Field(None, gt=0)
+    rate: float | None = Field(default=None, gt=0)
     """Hz. Unset: at every step."""
-    delay: float = Field(0.0, ge=0, le=2)
+    delay: float = Field(default=0.0, ge=0, le=2)
     """s until a reading is available, rounded up to a step."""
-    dropout: float = Field(0.0, ge=0, le=1)
+    dropout: float = Field(default=0.0, ge=0, le=1)
     """The share of readings that are lost."""
 
 
@@ -54,16 +54,7 @@ class DelayLine:
         if not self._direct:
             rate, dropout = self._timing.rate or 0.0, self._timing.dropout
             _advance(
-                time,
-                dt,
-                rate,
-                dropout,
-                self._keys,
-                self.measured,
-                self._queue,
-                self._head,
-                self._latest,
-                self.fresh,
+                time, dt, rate, dropout, self._keys, self.measured, self._queue, self._head, self._latest, self.fresh
             )
 
 

@@ -67,10 +67,7 @@ def test_odd_names_match(tmp_path, in_files, in_rows):
         ({"odometry/r2.csv": track(0)}, "both for the robot 'r2'"),
         ({"odometry/a\\b.tum": track(0)}, "could lead out of a folder"),
         ({"odometry/a\nb.tum": track(0)}, "control character"),
-        (
-            {"odometry/r3.tum": track(50, 60)},
-            "r3.tum: the clocks .* 50.000 to 60.000 s.*'r10'.* 0.000 to 1.000 s",
-        ),
+        ({"odometry/r3.tum": track(50, 60)}, "r3.tum: the clocks .* 50.000 to 60.000 s.*'r10'.* 0.000 to 1.000 s"),
         ({"truth/r10.tum": track(2, 3)}, "r10.tum: the clocks .* 2.000 to 3.000 s.* 0.000 to 1.000 s"),
         ({"relative.csv": "t,observer,target,x,y,z\n9,r2,r10,1,0,0"}, "relative.csv: the clocks .* 9.000"),
         ({"gravity/r2.csv": "t,x,y,z\n0,0,0,9.81"}, "r2.csv, line 2: the up vector .* length 9.81"),

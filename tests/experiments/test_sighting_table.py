@@ -89,8 +89,7 @@ def test_a_rounded_singular_covariance_is_accepted(tmp_path_factory, direction, 
 )
 def test_repeats_keep_one_row_whatever_the_order(tmp_path_factory, rows, random):
     lines = [
-        f"{t},{NAMES[i]},{NAMES[j]},{x},0,0,{'0,0,1,0' if turned else ',,,'},,,,,,"
-        for t, (i, j, _), x, turned in rows
+        f"{t},{NAMES[i]},{NAMES[j]},{x},0,0,{'0,0,1,0' if turned else ',,,'},,,,,," for t, (i, j, _), x, turned in rows
     ]
     table, notes = read(tmp_path_factory.getbasetemp(), *lines)
     shuffled, _ = read(tmp_path_factory.getbasetemp(), *random.sample(lines, len(lines)))
