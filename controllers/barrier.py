@@ -1,7 +1,8 @@
 """Collision avoidance by control barrier functions, on what a drone itself senses.
 
 For each sensed thing at distance d in direction n, the barrier h = d - clearance must obey ḣ ≥ -γh. With the
-velocity v as input, that is the half-space n·v ≤ γh.
+velocity v as input, that is the half-space n·(v - u) ≤ γh. The thing's own velocity u is zero for an obstacle, and
+a neighbour is taken to move with the goals.
 """
 
 from typing import Any
@@ -11,9 +12,10 @@ import numpy as np
 from swarmframe.base.arrays import Floats
 from swarmframe.base.kernel import inline
 from swarmframe.controllers.observation import NEIGHBOURS, OBSTACLES
-from swarmframe.geometry.algebra import UP, Vec, cross, dot, norm
+from swarmframe.geometry.algebra import UP, ZERO, Vec, cross, dot, levelling, norm
 
-_APPROACH_RATE = 1.0  # γ, in 1/s. Two drones close at twice this, which their velocity loops can still follow
+_APPROACH_RATE = 2.0  # γ, in 1/s
+_LAG = 0.4  # s by which a drone follows its command; what it would cover in that time is taken off h
 _ESCAPE_RATE = 3.0  # γ inside the clearance
 _SIDESTEP = 0.7  # the share of a blocked velocity that is turned to the right, so that no two drones deadlock
 _TALL = 1.6  # neighbours are kept this much further away vertically, clear of each other's downwash
@@ -28,20 +30,22 @@ def as_vec(values: Floats) -> Vec:
 @inline
 def safe_velocity(wanted: Vec, seen: Any, neighbour_clearance: float, obstacle_clearance: float) -> Vec:
     """`wanted`, in the level frame, projected into the barriers' half-spaces one after another."""
-    velocity = wanted
+    velocity, present_velocity = wanted, levelling(as_vec(seen.up)) @ as_vec(seen.linear_velocity)
     for sweep in range(_SWEEPS):
         for k in range(NEIGHBOURS + OBSTACLES):
             if k < NEIGHBOURS:
                 present, offset = seen.neighbour_mask[k], as_vec(seen.neighbour_offset[k])
                 offset, clearance = Vec(offset.x, offset.y, offset.z / _TALL), neighbour_clearance
+                carried = as_vec(seen.goal_velocity)
             else:
                 present, offset = (seen.obstacle_mask[k - NEIGHBOURS], as_vec(seen.obstacle_offset[k - NEIGHBOURS]))
-                clearance = obstacle_clearance
+                clearance, carried = obstacle_clearance, ZERO
             if not present:
                 continue
             distance = norm(offset) + 1e-9
-            towards, margin = offset * (1 / distance), distance - clearance
-            excess = dot(towards, velocity) - margin * (_APPROACH_RATE if margin > 0 else _ESCAPE_RATE)
+            towards = offset * (1 / distance)
+            margin = distance - clearance - _LAG * max(dot(towards, present_velocity - carried), 0.0)
+            excess = dot(towards, velocity - carried) - margin * (_APPROACH_RATE if margin > 0 else _ESCAPE_RATE)
             if excess > 0:
                 velocity -= towards * excess
                 if sweep == 0:

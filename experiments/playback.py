@@ -87,8 +87,8 @@ class Playback:
         asked_for = table.times <= (np.inf if self._scenario.duration is None else end)
         if len(lost := table.times[asked_for & ~(usable & (table.times <= end))]):
             notes.append(
-                f"{self._log.folder / 'relative.csv'}: did not use {len(lost)} sightings, the first at {lost[0]:.3f} s, "
-                "because the observer or the target has no odometry then"
+                f"{self._log.folder / 'relative.csv'}: did not use {len(lost)} sightings, the first at "
+                f"{lost[0]:.3f} s, because the observer or the target has no odometry then"
             )
         return np.flatnonzero(usable & (table.times <= end))
 
