@@ -27,6 +27,12 @@ class Snapshot:
     obstacles: Sequence[Obstacle]
     radius: float
     """m, of one drone."""
+    has_truth: Bools | None = None
+    """(n,): the rows of `T_world_body` that are known; None for all. Real logs have gaps."""
+    has_estimate: Bools | None = None
+    """(n,): the same for `T_common_body`."""
+    remark: str = ""
+    """What a viewer must be told to read the picture rightly."""
 
     @classmethod
     def of(cls, swarm: Swarm, goals: Floats | None = None) -> "Snapshot":

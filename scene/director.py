@@ -1,0 +1,135 @@
+"""From snapshots to scenes: what is shown, how large, and from where."""
+
+from collections import deque
+
+import numpy as np
+
+from swarmframe.base.arrays import Bools, Floats
+from swarmframe.geometry import align_team, se3
+from swarmframe.scene.camera import Camera
+from swarmframe.scene.palette import AXES, MUTED, STONE, drone_colours
+from swarmframe.scene.shapes import Bodies, Lines, Scene, circle, placed
+from swarmframe.scene.snapshot import Snapshot
+
+LAYERS = ("heights", "trails", "links", "goals", "tethers", "body axes", "common frame")
+TRAIL_POINTS, TRAIL_SPACING = 40, 0.1  # and seconds
+_MOST_PIECES = 4000  # in a layer; a large team gets shorter trails and a sample of its links
+_FARTHEST = 1e9  # m; an estimate beyond this has diverged
+_CAMERA_LAG = 0.5  # s
+_AXIS = np.stack([np.zeros((3, 3)), np.eye(3)], axis=1)
+_ARROW = np.einsum(
+    "pk,akc->apc",
+    [[0, 0, 0], [1, 0, 0], [0.86, 0.05, 0.05], [0.86, -0.05, -0.05], [1, 0, 0]],
+    [np.roll(np.eye(3), -axis, axis=0) for axis in range(3)],
+)
+
+
+class Director:
+    """Remembers the trails and the camera from one snapshot to the next."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._trail: deque[tuple[float, Floats]] = deque(maxlen=TRAIL_POINTS)
+        self._camera: Camera | None = None
+        self._time = self._floor = 0.0
+
+    def follow(self, snapshot: Snapshot) -> None:
+        """Take note of an instant without drawing it."""
+        if self._trail and (snapshot.time < self._trail[-1][0] or len(snapshot.alive) != len(self._trail[-1][1])):
+            self.reset()
+        if not self._trail or snapshot.time - self._trail[-1][0] > TRAIL_SPACING - 1e-6:
+            self._trail.append((snapshot.time, _positions(snapshot)))
+
+    def compose(self, snapshot: Snapshot) -> Scene:
+        self.follow(snapshot)
+        colours = np.where(snapshot.alive[:, None], drone_colours(len(snapshot.alive)), STONE)
+        real, truth = _usable(snapshot.T_world_body, snapshot.has_truth)
+        believed, estimate = _usable(snapshot.T_common_body, snapshot.has_estimate)
+        believed &= snapshot.alive
+        both = real & believed
+        T_world_common = align_team(truth, estimate, both) if both.any() else np.eye(4)
+        aligned, origins = T_world_common @ estimate, (truth @ se3.inverse(estimate))[both]
+        at, ghost_at = truth[:, :3, 3], aligned[:, :3, 3]
+        goals, goal_colours = _goals(snapshot, T_world_common, colours)
+
+        team = at[real & snapshot.alive] if (real & snapshot.alive).any() else at[real] if real.any() else ghost_at
+        self._floor = min(self._floor, float(team[:, 2].min()))
+        extras = np.vstack([ghost_at[believed], origins[:, :3, 3], goals[:, :3, 3], self._on_floor(team)])
+        camera = self._aim(snapshot, team, extras)
+        radius = max(snapshot.radius, _readable_radius(camera, len(at)))
+
+        tethers = np.stack([at, ghost_at], axis=1)[both]
+        lines = (
+            Lines.along(np.stack([at, self._on_floor(at)], axis=1)[real], MUTED, 0.22, 1.0),
+            self._trails(snapshot, colours),
+            Lines.along(np.where(real[:, None], at, ghost_at)[_pairs(snapshot, real | believed)], MUTED, 0.3, 1.0),
+            Lines.along(placed(goals, 1.45 * radius * circle(24)), goal_colours, np.arange(24) % 2 * 0.9, 1.6),
+            Lines.along(tethers, colours[both], 0.8, 1.4),
+            Lines.along(placed(truth[real & snapshot.alive], 1.15 * radius * _AXIS), AXES, 0.9, 1.3),
+            Lines.along(placed(origins, 0.06 * camera.distance * _ARROW), AXES, 0.85, 2.4),
+        )
+        enlarged = f"drones drawn {radius / snapshot.radius:.1f}x life size" if radius > 1.05 * snapshot.radius else ""
+        judged = both.sum() >= min(2, len(at))
+        return Scene(
+            time=snapshot.time,
+            drones=Bodies(truth[real], colours[real]),
+            ghosts=Bodies(aligned[believed], colours[believed]),
+            origins=Bodies(origins, colours[both]),
+            lines=dict(zip(LAYERS, lines, strict=True)),
+            obstacles=snapshot.obstacles,
+            radius=radius,
+            floor=self._floor,
+            camera=camera,
+            error=float(np.sqrt(((at - ghost_at)[both] ** 2).sum(1).mean())) if judged else None,
+            remark=", ".join(filter(None, [snapshot.remark, enlarged])),
+        )
+
+    def _on_floor(self, points: Floats) -> Floats:
+        return points * [1, 1, 0] + [0, 0, self._floor]
+
+    def _aim(self, snapshot: Snapshot, team: Floats, extras: Floats) -> Camera:
+        """The team is always in view. Other things draw the camera out only so far, and the less the farther off."""
+        middle = (team.max(0) + team.min(0)) / 2
+        reach = max(1.6 * float(np.linalg.norm(team - middle, axis=1).max()), 25 * snapshot.radius, 2.0)
+        away = np.linalg.norm(extras - middle, axis=1, keepdims=True) / reach
+        wanted = Camera.framing(np.vstack([team, middle + (extras - middle) / np.maximum(away, 1) ** 2]))
+        share = float(np.clip((snapshot.time - self._time) / _CAMERA_LAG, 0.04, 0.3))
+        self._camera = wanted if self._camera is None else self._camera.towards(wanted, share)
+        self._time = snapshot.time
+        return self._camera
+
+    def _trails(self, snapshot: Snapshot, colours: Floats) -> Lines:
+        kept = max(_MOST_PIECES // len(colours), 1)
+        points = [*(positions for _, positions in self._trail), _positions(snapshot)][-kept - 1 :]
+        fade = np.linspace(0, 0.6, min(kept, TRAIL_POINTS))[1 - len(points) :]
+        return Lines.along(np.stack(points, axis=1), colours, fade, 1.8)
+
+
+def _usable(poses: Floats, known: Bools | None) -> tuple[Bools, Floats]:
+    """Which poses can be drawn, and the poses with the identity in place of the others."""
+    usable = (np.abs(poses) < _FARTHEST).all((1, 2)) & (True if known is None else known)
+    return usable, np.where(usable[:, None, None], poses, np.eye(4))
+
+
+def _positions(snapshot: Snapshot) -> Floats:
+    usable, poses = _usable(snapshot.T_world_body, snapshot.has_truth)
+    return np.where(usable[:, None], poses[:, :3, 3], np.nan)
+
+
+def _goals(snapshot: Snapshot, T_world_common: Floats, colours: Floats) -> tuple[Floats, Floats]:
+    if snapshot.goals is None:
+        return np.empty((0, 4, 4)), colours[:0]
+    wanted = snapshot.alive & np.isfinite(snapshot.goals).all(1)
+    return T_world_common @ se3.from_parts(np.eye(3), snapshot.goals[wanted]), colours[wanted]
+
+
+def _pairs(snapshot: Snapshot, drawn: Bools) -> np.ndarray:
+    """Each link once, whichever way it is seen."""
+    pairs = np.unique(np.sort(snapshot.links[drawn[snapshot.links].all(1)], axis=1), axis=0)
+    return pairs[:: len(pairs) // _MOST_PIECES + 1]
+
+
+def _readable_radius(camera: Camera, count: int) -> float:
+    return 0.021 * camera.distance * min(1.0, (10 / count) ** 0.5)

@@ -1,0 +1,115 @@
+"""The few shapes that every renderer draws. All are in the world frame, in metres."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarmframe.base.arrays import Floats
+from swarmframe.geometry import se3, so3
+from swarmframe.scene.camera import Camera
+from swarmframe.scene.palette import GRID
+from swarmframe.sim.obstacles import Obstacle
+
+HUBS = 0.47 * np.array([[1, 1, 0.25], [1, -1, 0.25], [-1, -1, 0.25], [-1, 1, 0.25]])
+"""The rotors' centres of a quadrotor of radius 1. The first two are in front."""
+ROTOR_RADIUS = 0.34
+
+
+@dataclass(frozen=True)
+class Lines:
+    ends: Floats
+    """(m, 2, 3)."""
+    colours: Floats
+    """(m, 4): red, green, blue and opacity."""
+    width: float
+    """Pixels."""
+
+    @classmethod
+    def along(cls, paths: Floats, colours: ArrayLike, opacity: ArrayLike, width: float) -> "Lines":
+        """From paths (..., k, 3) with colours (..., 3), and the opacity (..., k - 1) of each piece. NaN is a gap."""
+        ends = np.stack([paths[..., :-1, :], paths[..., 1:, :]], axis=-2)
+        rgba = np.empty((*ends.shape[:-2], 4))
+        rgba[..., :3], rgba[..., 3] = np.asarray(colours)[..., None, :], opacity
+        shown = np.isfinite(ends).all((-2, -1)) & (rgba[..., 3] > 0.02)
+        return cls(ends[shown], rgba[shown], width)
+
+
+@dataclass(frozen=True)
+class Bodies:
+    poses: Floats
+    """(k, 4, 4)."""
+    colours: Floats
+    """(k, 3)."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    time: float
+    drones: Bodies
+    ghosts: Bodies
+    """Where each drone believes it is, after the one alignment for the whole team."""
+    origins: Bodies
+    """Where each drone believes the common frame is."""
+    lines: dict[str, Lines]
+    """By layer, from the back to the front."""
+    obstacles: Sequence[Obstacle]
+    radius: float
+    """Of a drone as drawn."""
+    floor: float
+    camera: Camera
+    error: float | None
+    """The team position error."""
+    remark: str
+
+    @property
+    def caption(self) -> str:
+        return f"t = {self.time:.1f} s" + ("" if self.error is None else f"    team error {length_text(self.error)}")
+
+
+def length_text(metres: float) -> str:
+    if metres >= 0.9995 or 0 < metres < 1e-4:
+        return f"{metres:.2f} m" if 0.9 < metres < 1e4 else f"{metres:.0e} m"
+    return f"{100 * metres:.1f} cm" if metres >= 0.01 else f"{1000 * metres:.1f} mm"
+
+
+def circle(corners: int) -> Floats:
+    """(corners + 1, 3): the closed unit circle in the x-y plane."""
+    angle = np.linspace(0, 2 * np.pi, corners + 1)
+    return np.column_stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)])
+
+
+def placed(poses: Floats, points: Floats) -> Floats:
+    """Points (..., 3) of a model at each of the poses (k, 4, 4): (k, ..., 3)."""
+    return se3.apply(poses.reshape(len(poses), *[1] * (points.ndim - 1), 4, 4), points)
+
+
+def prism(outline: Floats, bottom: float, top: float) -> list[Floats]:
+    """The faces over a closed anticlockwise outline (k, 3), each anticlockwise from outside."""
+    low, high = outline + np.array([0, 0, bottom]), outline + np.array([0, 0, top])
+    sides = np.stack([low[:-1], low[1:], high[1:], high[:-1]], axis=1)
+    return [*sides, high[:-1], low[:0:-1]]
+
+
+def obstacle_faces(obstacle: Obstacle) -> list[Floats]:
+    square = np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0], [1, 1, 0]])
+    outline = (circle(24) if obstacle.kind == "pillar" else square) * np.divide(obstacle.size, 2)
+    outline = outline @ so3.exp([0, 0, obstacle.yaw]).T + [*obstacle.position, 0]
+    return prism(outline, obstacle.base, obstacle.base + obstacle.size[2])
+
+
+def grid_step(camera: Camera) -> float:
+    """A power of ten that puts a readable number of cells in view."""
+    return float(10 ** np.floor(np.log10(camera.distance / 3.5)))
+
+
+def floor_grid(scene: Scene, pieces: int) -> Lines:
+    """Lines fixed to the world, each in `pieces` that fade with their distance from the middle of the view."""
+    step, reach, middle = grid_step(scene.camera), 0.62 * scene.camera.distance, scene.camera.target[:2]
+    cells = int(reach / step) + 1
+    across, along = np.meshgrid(np.arange(-cells, cells + 1), np.linspace(-cells, cells, pieces + 1), indexing="ij")
+    flat = step * (np.stack([np.dstack([across, along]), np.dstack([along, across])]) + np.round(middle / step))
+    away = np.linalg.norm((flat[..., 1:, :] + flat[..., :-1, :]) / 2 - middle, axis=-1) / reach
+    paths = np.concatenate([flat, np.full((*flat.shape[:-1], 1), scene.floor)], axis=-1)
+    return Lines.along(paths, GRID, np.clip(1.5 * (1 - away), 0, 0.75), 1.0)

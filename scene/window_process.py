@@ -1,0 +1,158 @@
+"""The process behind `Window`: it reads scenes from stdin, and draws them in a PyBullet client that never steps."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any
+
+import numpy as np
+
+from swarmframe.assets.airframe import URDF_ARM
+from swarmframe.assets.lookup import FOLDER
+from swarmframe.geometry import so3
+from swarmframe.scene.camera import AZIMUTH, ELEVATION
+from swarmframe.scene.palette import INK, PAPER, STONE
+from swarmframe.scene.shapes import HUBS, Bodies, Lines, Scene, floor_grid
+from swarmframe.scene.window import PAUSED, READY, RESUMED
+from swarmframe.sim.bullet import Client, silenced
+
+_MOST_LINES = 400  # of a layer: PyBullet takes them one call at a time
+_NEARER = 0.42  # its field of view is wider than that of the scene's camera
+_NOWHERE = (0.0, 0.0, -1e6)
+_UPRIGHT = (0.0, 0.0, 0.0, 1.0)
+
+
+class _Stage:
+    def __init__(self) -> None:
+        shades = (f"--background_color_{name}={v:.3f}" for name, v in zip(("red", "green", "blue"), PAPER, strict=True))
+        self._bullet = bullet = Client(window=True, options=" ".join(["--width=1120 --height=640", *shades]))
+        for feature in ("GUI", "SHADOWS", "KEYBOARD_SHORTCUTS", "MOUSE_PICKING", "TINY_RENDERER"):
+            bullet.configureDebugVisualizer(getattr(bullet, f"COV_ENABLE_{feature}"), 0)
+        self._bodies: dict[float, list[tuple[int, Any]]] = {}
+        self._lines: list[tuple[int, Any]] = []
+        self._obstacles: tuple[Any, list[int]] = ((), [])
+        self._radius, self._text = 0.0, -1
+        self._aimed: tuple[float, float] | None = None
+
+    def space_was_pressed(self) -> bool:
+        return bool(self._bullet.getKeyboardEvents().get(ord(" "), 0) & self._bullet.KEY_WAS_TRIGGERED)
+
+    def draw(self, scene: Scene, paused: bool) -> None:
+        bullet = self._bullet
+        bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, 0)
+        if not 0.75 < self._radius / scene.radius < 1.33:
+            self._radius = scene.radius
+            for pool in self._bodies.values():
+                while pool:
+                    bullet.removeBody(pool.pop()[0])
+        self._place(scene.drones, 1.0)
+        self._place(scene.ghosts, 0.3)
+        self._build_obstacles(scene)
+        self._draw_lines([floor_grid(scene, pieces=1), *scene.lines.values()])
+        self._aim(scene)
+        self._write(scene, paused)
+        bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, 1)
+
+    def _place(self, bodies: Bodies, opacity: float) -> None:
+        bullet, pool = self._bullet, self._bodies.setdefault(opacity, [])
+        scale = self._radius * float(np.linalg.norm(HUBS[0, :2])) / URDF_ARM
+        while len(pool) < len(bodies.poses):
+            pool.append((bullet.loadURDF(str(FOLDER / "quadrotor.urdf"), useFixedBase=True, globalScaling=scale), None))
+        turns = so3.to_quaternion_xyzw(bodies.poses[:, :3, :3]).tolist() if len(bodies.poses) else []
+        for k, (turn, colour) in enumerate(zip(turns, bodies.colours.tolist(), strict=True)):
+            body, painted = pool[k]
+            bullet.resetBasePositionAndOrientation(body, bodies.poses[k, :3, 3].tolist(), turn)
+            if colour != painted:
+                bullet.changeVisualShape(body, -1, rgbaColor=[*colour, opacity])
+                pool[k] = body, colour
+        for body, _ in pool[len(turns) :]:
+            bullet.resetBasePositionAndOrientation(body, _NOWHERE, _UPRIGHT)
+
+    def _build_obstacles(self, scene: Scene) -> None:
+        bullet, (built, bodies) = self._bullet, self._obstacles
+        if built == tuple(scene.obstacles):
+            return
+        while bodies:
+            bullet.removeBody(bodies.pop())
+        for obstacle in scene.obstacles:
+            half = [side / 2 for side in obstacle.size]
+            kind = bullet.GEOM_CYLINDER if obstacle.kind == "pillar" else bullet.GEOM_BOX
+            shape = bullet.createVisualShape(
+                kind, radius=half[0], length=obstacle.size[2], halfExtents=half, rgbaColor=[*STONE, 0.6]
+            )
+            turn = (0, 0, np.sin(obstacle.yaw / 2), np.cos(obstacle.yaw / 2))
+            bodies.append(bullet.createMultiBody(0, -1, shape, obstacle.centre, turn))
+        self._obstacles = tuple(scene.obstacles), bodies
+
+    def _draw_lines(self, layers: list[Lines]) -> None:
+        """Lines are moved, never removed, since that is far quicker. They have no opacity, so they are paled."""
+        wanted = []
+        for lines in layers:
+            strongest = np.sort(np.argsort(-lines.colours[:, 3], kind="stable")[:_MOST_LINES])
+            colours = lines.colours[strongest]
+            pale = PAPER + colours[:, 3:] * (colours[:, :3] - PAPER)
+            wanted += [
+                (*ends, c, lines.width) for ends, c in zip(lines.ends[strongest].tolist(), pale.tolist(), strict=True)
+            ]
+        self._lines += [(-1, None)] * (len(wanted) - len(self._lines))
+        wanted += [(_NOWHERE, _NOWHERE, (1, 1, 1), 1)] * (len(self._lines) - len(wanted))
+        add = self._bullet.addUserDebugLine
+        for k, ((item, drawn), line) in enumerate(zip(self._lines, wanted, strict=True)):
+            if line != drawn:
+                self._lines[k] = add(*line, replaceItemUniqueId=item), line
+
+    def _aim(self, scene: Scene) -> None:
+        """Follow the team, keeping any turn and zoom that the user has made."""
+        yaw, pitch, zoom = np.degrees(AZIMUTH) + 90, -np.degrees(ELEVATION), _NEARER
+        if self._aimed is not None:
+            yaw, pitch, distance = self._bullet.getDebugVisualizerCamera()[8:11]
+            zoom = self._aimed[0] * distance / self._aimed[1]
+        self._aimed = zoom, zoom * scene.camera.distance
+        self._bullet.resetDebugVisualizerCamera(self._aimed[1], yaw, pitch, scene.camera.target.tolist())
+
+    def _write(self, scene: Scene, paused: bool) -> None:
+        camera = self._bullet.getDebugVisualizerCamera()
+        view, projection = (np.reshape(matrix, (4, 4)).T for matrix in camera[2:4])
+        corner = np.linalg.pinv(projection @ view) @ [-0.96, 0.9, 0.98, 1]
+        text = "    ".join([scene.caption, "PAUSED: Space goes on" if paused else "Space pauses", scene.remark])
+        if corner[3]:
+            at = (corner[:3] / corner[3]).tolist()
+            self._text = self._bullet.addUserDebugText(text, at, INK.tolist(), 1.1, replaceItemUniqueId=self._text)
+
+
+def _receive(scenes: "queue.Queue[Scene]") -> None:
+    try:
+        while True:
+            scenes.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the run has ended, however it did
+
+
+def main() -> None:
+    answers = os.dup(1)
+    scenes: queue.Queue[Scene] = queue.Queue()
+    threading.Thread(target=_receive, args=(scenes,), daemon=True).start()
+    with silenced():
+        stage, scene, paused = _Stage(), None, False
+        os.write(answers, READY)
+        while True:
+            if stage.space_was_pressed():
+                paused = not paused
+                os.write(answers, PAUSED if paused else RESUMED)
+                if scene is not None:
+                    stage.draw(scene, paused)
+            try:
+                scene = scenes.get(timeout=0.02)
+            except queue.Empty:
+                continue
+            stage.draw(scene, paused)
+            os.write(answers, READY)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    finally:
+        os._exit(0)  # a closed window, or Ctrl-C; an orderly exit would wait for the thread that reads stdin

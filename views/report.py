@@ -1,0 +1,127 @@
+"""report.html: one run on one page that needs no other file."""
+
+import json
+from collections.abc import Iterator, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from swarmframe.envs import Scenario
+from swarmframe.experiments import Result
+
+_METRICS = {
+    "team_position_error": ("Team position error at the end", "m"),
+    "team_position_error_rms": ("Team position error, RMS after {after:g} s", "m"),
+    "team_rotation_error": ("Team rotation error at the end", "rad"),
+    "team_rotation_error_rms": ("Team rotation error, RMS after {after:g} s", "rad"),
+    "sighting_residual_rms": ("Sighting residual, RMS after {after:g} s", "m"),
+    "settling_time": ("Settling time", "s"),
+    "settling_bound": ("The theory's bound on it", "s"),
+    "decay_rate": ("Measured rate of decay", "1/s"),
+    "theory_rate": ("The theory's rate of decay", "1/s"),
+    "frame_drift": ("Drift of the frame since settling", "m"),
+    "distance_since_settling": ("Distance travelled since settling", "m"),
+    "paper_orientation_error": ("The paper's orientation error, worst agent", ""),
+    "paper_position_error": ("The paper's position error, worst edge", "m"),
+    "coverage": ("Errors within the estimator's own 95 % bound", "%"),
+    "joined": ("Drones that have joined the common frame", "%"),
+    "formation_error": ("Formation error at the end", "m"),
+    "collisions": ("Collisions", ""),
+    "success": ("Task achieved", ""),
+    "drones": ("Drones", ""),
+    "alive": ("Drones alive at the end", ""),
+    "groups": ("Groups at the end", ""),
+    "split_time": ("Time with the team split", "s"),
+    "bytes_sent": ("Sent by radio", "bytes"),
+    "bytes_per_drone_second": ("Sent by each drone", "bytes/s"),
+    "duration": ("Duration", "s"),
+    "complete": ("Ran to its end", ""),
+}
+_HEADLINES = (
+    *("team_position_error", "settling_time", "formation_error", "collisions"),
+    *("team_rotation_error", "sighting_residual_rms", "split_time"),
+)
+_LONGEST_VALUE = 400  # characters of a setting
+
+
+def write_report(result: Result, folder: str | Path) -> Path:
+    """Write report.html, and its figures as PDF and PNG in figures/. Returns the page's path."""
+    # matplotlib takes half a second to import, which a video or a refusal need not wait for.
+    from swarmframe.views import figures, style
+
+    folder, metrics, scenario = Path(folder), result.metrics, result.scenario
+    known = [key for key in dict.fromkeys([*_METRICS, *metrics]) if metrics.get(key) is not None]
+    rows = {key: (*_describe(key, metrics[key], scenario), key) for key in known}
+    title = f"{len(result.names)} drone{'s' * (len(result.names) != 1)}, estimator {scenario.estimator.name}"
+    verdict, mood, reason = _verdict(result)
+    tiles = [rows[key] for key in _HEADLINES if key in rows][:4]
+    parts = [
+        f'<p class="muted">swarmframe · {escape(folder.resolve().name)} · seed {scenario.seed}</p>',
+        f'<h1>{escape(title)} <span class="verdict {mood}">{verdict}</span></h1><p>{escape(reason)}</p>',
+        '<div class="tiles">',
+        *(f"<section><small>{escape(label)}</small><b>{escape(value)}</b></section>" for label, value, _ in tiles),
+        "</div>",
+    ]
+    if result.notes:
+        parts.append(_section("Notes on the input", "".join(f"<p>{escape(note)}</p>" for note in result.notes)))
+    for plot in figures.plots(result):
+        image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
+        caption = f"<p><small>{escape(plot.caption)} <code>figures/{plot.name}.pdf</code></small></p>"
+        parts.append(_section(plot.title, image + caption))
+    missing = ", ".join(key for key, value in metrics.items() if value is None)
+    unmeasured = f"<p><small>Not measured in this run: {escape(missing)}.</small></p>" if missing else ""
+    parts.append(_section("Metrics", style.table_html(rows.values(), "metrics") + unmeasured))
+    settings, defaults = _settings(scenario), _settings(Scenario.parse({"sensors": {}}))
+    changed = [(key, value) for key, value in settings.items() if defaults.get(key) != value]
+    everything = f"<details><summary>All settings</summary>{style.table_html(settings.items(), 'keys')}</details>"
+    parts.append(_section("Settings that differ from the defaults", style.table_html(changed, "keys") + everything))
+    style.write_page(folder / "report.html", title, "\n".join(parts))
+    return folder / "report.html"
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _verdict(result: Result) -> tuple[str, str, str]:
+    """A word, its CSS class, and the reason."""
+    metrics, limit = result.metrics, result.scenario.metrics.settled_below
+    if metrics.get("team_position_error") is None:
+        word, mood, reason = "Not judged", "", "There is no truth to measure the estimates against."
+    elif (settled := metrics.get("settling_time")) is None:
+        word, mood = "Not settled", "bad"
+        reason = f"The team did not end in one frame with a position error below {limit:g} m."
+    else:
+        word, mood = "Settled", "good"
+        reason = f"The team position error stayed below {limit:g} m from {settled:.3g} s on."
+    if (success := metrics.get("success")) is not None:
+        word, mood = ("Success", "good") if success else ("Failure", "bad")
+        reason = f"The task was {'' if success else 'not '}achieved. {reason}"
+    if metrics.get("complete") is False:
+        return "Interrupted", "", f"The run was stopped early. {reason}"
+    return word, mood, reason
+
+
+def _describe(key: str, value: Any, scenario: Scenario) -> tuple[str, str]:
+    label, unit = _METRICS.get(key, (key.replace("_", " ").capitalize(), ""))
+    if isinstance(value, bool):
+        text = "yes" if value else "no"
+    elif isinstance(value, int | float):
+        number = 100 * value if unit == "%" else value
+        text = f"{number:,.0f}" if 999 < abs(number) < 1e15 else f"{number:.3g}"
+    else:
+        text = str(value)
+    return label.format(after=scenario.metrics.after), f"{text} {unit}".strip()
+
+
+def _settings(scenario: Scenario) -> dict[str, str]:
+    return dict(_flatten(scenario.model_dump(mode="json", fallback=repr), ""))
+
+
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            text = "none" if value is None else json.dumps(value, ensure_ascii=False)
+            yield prefix + key, text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
