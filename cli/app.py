@@ -5,7 +5,7 @@ import sys
 import typer
 
 from swarmframe.base.errors import InputError
-from swarmframe.cli import listing, runs, study
+from swarmframe.cli import listing, runs, study, view
 
 app = typer.Typer(
     help="Drone swarms without GPS agree on a common frame and fly formations in it.",
@@ -15,6 +15,7 @@ app = typer.Typer(
 )
 app.command()(runs.run)
 app.command()(runs.replay)
+app.command()(view.view)
 app.command()(study.compare)
 app.command()(study.sweep)
 app.command("list")(listing.show)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from swarmframe.base.arrays import Bools, Floats
+from swarmframe.base.arrays import Bools, Floats, Ints
 from swarmframe.geometry import align_team, se3
 from swarmframe.scene.camera import Camera
 from swarmframe.scene.palette import AXES, MUTED, STONE, drone_colours
@@ -65,12 +65,12 @@ class Director:
             Lines.along(np.stack([at, self._on_floor(at)], axis=1)[real], MUTED, 0.22, 1.0),
             self._trails(snapshot, colours),
             Lines.along(np.where(real[:, None], at, ghost_at)[_pairs(snapshot, real | believed)], MUTED, 0.3, 1.0),
-            Lines.along(placed(goals, 1.45 * radius * circle(24)), goal_colours, np.arange(24) % 2 * 0.9, 1.6),
-            Lines.along(tethers, colours[both], 0.8, 1.4),
+            Lines.along(placed(goals, 1.35 * radius * circle(24)), goal_colours, np.arange(24) % 2 * 0.9, 1.6),
+            Lines.along(tethers, colours[both], 0.9, 1.8),
             Lines.along(placed(truth[real & snapshot.alive], 1.15 * radius * _AXIS), AXES, 0.9, 1.3),
             Lines.along(placed(origins, 0.06 * camera.distance * _ARROW), AXES, 0.85, 2.4),
         )
-        enlarged = f"drones drawn {radius / snapshot.radius:.1f}x life size" if radius > 1.05 * snapshot.radius else ""
+        enlarged = f"drones drawn {radius / snapshot.radius:.1f}x life size"
         judged = both.sum() >= min(2, len(at))
         return Scene(
             time=snapshot.time,
@@ -83,7 +83,7 @@ class Director:
             floor=self._floor,
             camera=camera,
             error=float(np.sqrt(((at - ghost_at)[both] ** 2).sum(1).mean())) if judged else None,
-            remark=", ".join(filter(None, [snapshot.remark, enlarged])),
+            remarks=(*snapshot.remarks, enlarged) if radius > 1.05 * snapshot.radius else snapshot.remarks,
         )
 
     def _on_floor(self, points: Floats) -> Floats:
@@ -107,7 +107,7 @@ class Director:
         return Lines.along(np.stack(points, axis=1), colours, fade, 1.8)
 
 
-def _usable(poses: Floats, known: Bools | None) -> tuple[Bools, Floats]:
+def _usable(poses: Floats, known: Bools | None) -> tuple[Bools, Floats, Ints]:
     """Which poses can be drawn, and the poses with the identity in place of the others."""
     usable = (np.abs(poses) < _FARTHEST).all((1, 2)) & (True if known is None else known)
     return usable, np.where(usable[:, None, None], poses, np.eye(4))
@@ -125,11 +125,11 @@ def _goals(snapshot: Snapshot, T_world_common: Floats, colours: Floats) -> tuple
     return T_world_common @ se3.from_parts(np.eye(3), snapshot.goals[wanted]), colours[wanted]
 
 
-def _pairs(snapshot: Snapshot, drawn: Bools) -> np.ndarray:
+def _pairs(snapshot: Snapshot, drawn: Bools) -> Ints:
     """Each link once, whichever way it is seen."""
     pairs = np.unique(np.sort(snapshot.links[drawn[snapshot.links].all(1)], axis=1), axis=0)
     return pairs[:: len(pairs) // _MOST_PIECES + 1]
 
 
 def _readable_radius(camera: Camera, count: int) -> float:
-    return 0.021 * camera.distance * min(1.0, (10 / count) ** 0.5)
+    return 0.024 * camera.distance * min(1.0, (10 / count) ** 0.5)

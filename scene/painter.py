@@ -13,7 +13,10 @@ from swarmframe.scene.canvas import Canvas
 from swarmframe.scene.director import Director
 from swarmframe.scene.palette import AXES, INK, MUTED, PAPER, STONE, drone_colours
 from swarmframe.scene.shapes import (
+    GHOST_SCALE,
     HUBS,
+    HULL,
+    HULL_HEIGHT,
     ROTOR_RADIUS,
     Bodies,
     Lines,
@@ -30,9 +33,7 @@ from swarmframe.scene.snapshot import Snapshot
 SIZE = (896, 512)
 _ROTORS = HUBS[:, None] + ROTOR_RADIUS * circle(16)
 _ARMS = np.stack([np.zeros((4, 3)), HUBS * [1, 1, 0], HUBS], axis=1)
-_HULL = np.array([[0.36, 0], [0.2, 0.17], [-0.26, 0.17], [-0.26, -0.17], [0.2, -0.17]]) @ np.eye(2, 3)
-_DECK = _HULL + np.array([0, 0, 0.12])
-_GHOST_SCALE = 1.12  # so that a right estimate still shows, as a halo
+_PARTS = (_ROTORS, _ARMS, HULL, HULL + np.array([0, 0, HULL_HEIGHT]))
 _LIGHT = np.array([-0.35, -0.55, 0.76])
 _BEHIND = ("heights", "trails", "links", "goals", "tethers")
 
@@ -89,10 +90,10 @@ def _solids(canvas: Canvas, scene: Scene) -> list[tuple[float, Callable[[], None
     """Each drone, ghost and obstacle: its distance along the floor, and how to draw it."""
     camera, ahead = scene.camera, -BACK * [1, 1, 0]
     solids: list[tuple[float, Callable[[], None]]] = []
-    for bodies, draw, scale in ((scene.ghosts, _ghost, _GHOST_SCALE), (scene.drones, _drone, 1.0)):
+    for bodies, draw, scale in ((scene.ghosts, _ghost, GHOST_SCALE), (scene.drones, _drone, 1.0)):
         shown, radius = _in_view(scene, bodies), scene.radius * scale
         poses = bodies.poses[shown]
-        parts = [camera.project(placed(poses, radius * part), SIZE)[0] for part in (_ROTORS, _ARMS, _HULL, _DECK)]
+        parts = [camera.project(placed(poses, radius * part), SIZE)[0] for part in _PARTS]
         pixels = radius * focal_length(SIZE) / camera.project(poses[:, :3, 3], SIZE)[1]
         behind = poses[:, :3, 3] @ ahead + (draw is _ghost) * 2 * scene.radius
         solids += [
@@ -121,10 +122,10 @@ def _ghost(canvas: Canvas, colour: Floats, size: float, *parts: Floats) -> None:
     rotors, arms, _, deck = parts
     canvas.polygon(deck, colour, 0.3)
     for rotor, arm in zip(rotors, arms, strict=True):
-        canvas.polygon(rotor, colour, 0.14)
+        canvas.polygon(rotor, colour, 0.2)
         if size > 8:
             canvas.line(arm, colour, 0.45, 0.06 * size)
-            canvas.line(rotor, colour, 0.7, 0.045 * size)
+            canvas.line(rotor, colour, 0.8, 0.05 * size)
 
 
 def _obstacle(canvas: Canvas, scene: Scene, faces: list[Floats]) -> None:
@@ -150,16 +151,15 @@ def _caption(canvas: Canvas, scene: Scene) -> None:
     if scene.error is not None:
         canvas.text((122, 24), "team position error", 12, MUTED)
         canvas.text((122, 45), length_text(scene.error), 22, INK)
-    remarks = [*filter(None, scene.remark.split(", ")), f"grid {grid_step(scene.camera):g} m"]
+    remarks = [f"grid {grid_step(scene.camera):g} m", *scene.remarks[::-1]]
     for row, remark in enumerate(remarks):
         canvas.text((SIZE[0] - 22, 24 + 17 * row), remark, 12, MUTED, anchor="rm")
 
 
 def _legend(canvas: Canvas, scene: Scene) -> None:
-    """It names what the scene holds, and leaves out links, which come and go, only if there is nobody to link."""
     colour, flat = drone_colours(1)[0], np.array([[1, 0], [0, -0.6], [0, -0.8]])
     turn = se3.exp([0, 0, 0, 0, 0, 0.35])[None]
-    model = [15 * placed(turn, part)[0] @ flat for part in (_ROTORS, _ARMS, _HULL, _DECK)]
+    model = [15 * placed(turn, part)[0] @ flat for part in _PARTS]
 
     def triad(at: Floats) -> None:
         for tip, axis_colour in zip(np.array([[14, 5], [11, -7], [0, -15]]), AXES, strict=True):

@@ -12,7 +12,7 @@ def _parse(*codes: str) -> Floats:
     return np.array([list(bytes.fromhex(code)) for code in codes]) / 255
 
 
-PAPER, INK, MUTED, GRID, STONE = _parse("f8f9fb", "1c2433", "667085", "c5ccd8", "a9b2c3")
+PAPER, INK, MUTED, GRID, STONE = _parse("f8f8fc", "1c2433", "667085", "c5ccd8", "a9b2c3")
 AXES = _parse("e5383b", "2b9348", "2364d2")
 _FIRST = _parse("1f77d0", "f5820d", "12a37f", "e0407b", "8458d8", "d4a800", "15b2d3", "9a5b34", "74b816", "364a7c")
 _GOLDEN = (5**0.5 - 1) / 2

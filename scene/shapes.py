@@ -9,12 +9,16 @@ from numpy.typing import ArrayLike
 from swarmframe.base.arrays import Floats
 from swarmframe.geometry import se3, so3
 from swarmframe.scene.camera import Camera
-from swarmframe.scene.palette import GRID
+from swarmframe.scene.palette import GRID, PAPER
 from swarmframe.sim.obstacles import Obstacle
 
 HUBS = 0.47 * np.array([[1, 1, 0.25], [1, -1, 0.25], [-1, -1, 0.25], [-1, 1, 0.25]])
 """The rotors' centres of a quadrotor of radius 1. The first two are in front."""
 ROTOR_RADIUS = 0.34
+HULL = np.array([[0.36, 0], [0.2, 0.17], [-0.26, 0.17], [-0.26, -0.17], [0.2, -0.17], [0.36, 0]]) @ np.eye(2, 3)
+"""The outline of its body, which points forward."""
+HULL_HEIGHT = 0.12
+GHOST_SCALE = 1.12  # so that a right estimate still shows, as a halo
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Lines:
         rgba[..., :3], rgba[..., 3] = np.asarray(colours)[..., None, :], opacity
         shown = np.isfinite(ends).all((-2, -1)) & (rgba[..., 3] > 0.02)
         return cls(ends[shown], rgba[shown], width)
+
+    @property
+    def paled(self) -> Floats:
+        """(m, 3): the colours as they look on the background, for renderers whose lines have no opacity."""
+        return PAPER + self.colours[:, 3:] * (self.colours[:, :3] - PAPER)
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class Scene:
     camera: Camera
     error: float | None
     """The team position error."""
-    remark: str
+    remarks: tuple[str, ...]
 
     @property
     def caption(self) -> str:
@@ -100,16 +109,17 @@ def obstacle_faces(obstacle: Obstacle) -> list[Floats]:
 
 
 def grid_step(camera: Camera) -> float:
-    """A power of ten that puts a readable number of cells in view."""
-    return float(10 ** np.floor(np.log10(camera.distance / 3.5)))
+    """A round length that puts a readable number of cells in view."""
+    decade, rest = divmod(np.log10(camera.distance / 8), 1)
+    return float(10**decade * max(step for step in (1, 2, 5) if step <= 10**rest))
 
 
 def floor_grid(scene: Scene, pieces: int) -> Lines:
     """Lines fixed to the world, each in `pieces` that fade with their distance from the middle of the view."""
-    step, reach, middle = grid_step(scene.camera), 0.62 * scene.camera.distance, scene.camera.target[:2]
+    step, reach, middle = grid_step(scene.camera), 0.5 * scene.camera.distance, scene.camera.target[:2]
     cells = int(reach / step) + 1
     across, along = np.meshgrid(np.arange(-cells, cells + 1), np.linspace(-cells, cells, pieces + 1), indexing="ij")
     flat = step * (np.stack([np.dstack([across, along]), np.dstack([along, across])]) + np.round(middle / step))
     away = np.linalg.norm((flat[..., 1:, :] + flat[..., :-1, :]) / 2 - middle, axis=-1) / reach
     paths = np.concatenate([flat, np.full((*flat.shape[:-1], 1), scene.floor)], axis=-1)
-    return Lines.along(paths, GRID, np.clip(1.5 * (1 - away), 0, 0.75), 1.0)
+    return Lines.along(paths, GRID, np.clip(1.3 * (1 - away), 0, 0.7), 1.0)

@@ -31,7 +31,7 @@ class Snapshot:
     """(n,): the rows of `T_world_body` that are known; None for all. Real logs have gaps."""
     has_estimate: Bools | None = None
     """(n,): the same for `T_common_body`."""
-    remark: str = ""
+    remarks: tuple[str, ...] = ()
     """What a viewer must be told to read the picture rightly."""
 
     @classmethod

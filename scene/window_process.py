@@ -87,12 +87,11 @@ class _Stage:
         self._obstacles = tuple(scene.obstacles), bodies
 
     def _draw_lines(self, layers: list[Lines]) -> None:
-        """Lines are moved, never removed, since that is far quicker. They have no opacity, so they are paled."""
+        """Lines are moved, never removed, since that is far quicker."""
         wanted = []
         for lines in layers:
             strongest = np.sort(np.argsort(-lines.colours[:, 3], kind="stable")[:_MOST_LINES])
-            colours = lines.colours[strongest]
-            pale = PAPER + colours[:, 3:] * (colours[:, :3] - PAPER)
+            pale = lines.paled[strongest]
             wanted += [
                 (*ends, c, lines.width) for ends, c in zip(lines.ends[strongest].tolist(), pale.tolist(), strict=True)
             ]
@@ -116,7 +115,7 @@ class _Stage:
         camera = self._bullet.getDebugVisualizerCamera()
         view, projection = (np.reshape(matrix, (4, 4)).T for matrix in camera[2:4])
         corner = np.linalg.pinv(projection @ view) @ [-0.96, 0.9, 0.98, 1]
-        text = "    ".join([scene.caption, "PAUSED: Space goes on" if paused else "Space pauses", scene.remark])
+        text = "    ".join([scene.caption, "PAUSED: Space goes on" if paused else "Space pauses", *scene.remarks])
         if corner[3]:
             at = (corner[:3] / corner[3]).tolist()
             self._text = self._bullet.addUserDebugText(text, at, INK.tolist(), 1.1, replaceItemUniqueId=self._text)

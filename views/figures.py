@@ -15,9 +15,8 @@ from swarmframe.base.arrays import Floats, Ints
 from swarmframe.experiments import Result
 from swarmframe.geometry import align_team
 from swarmframe.scene.shapes import obstacle_faces
-from swarmframe.views.style import GRID, INK, MUTED, colours, label, legend, log_scale, new_figure
+from swarmframe.views.style import GRID, INK, ROUNDING, colours, fit_decades, label, legend, new_figure
 
-ROUNDING = 1e-16  # smaller errors, and zero, are drawn here
 _MOST_NAMED = 10
 _MOST_POINTS = 20_000  # of the paths
 _MOST_CURVES = 60
@@ -87,17 +86,7 @@ def _series(axes: Axes, result: Result, labels: dict[str, str]) -> None:
             lonely = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
             axes.plot(time, values, ".-", color=colour, linewidth=1.4, markersize=3, markevery=lonely, label=words)
             drawn.append(values[known])
-    _fit_decades(axes, np.concatenate([[], *drawn]))
-
-
-def _fit_decades(axes: Axes, values: Floats) -> None:
-    values = values[np.isfinite(values)]
-    if not len(values):
-        axes.text(0.5, 0.5, "nothing to measure", color=MUTED, ha="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
-        return
-    axes.set_ylim(10 ** np.floor(np.log10(values.min()) - 0.01), 10 ** np.ceil(np.log10(values.max()) + 0.01))
-    log_scale(axes)
+    fit_decades(axes, np.concatenate([[], *drawn]))
 
 
 def _slope(axes: Axes, time: Floats, error: Floats, rate: float) -> None:
@@ -118,7 +107,7 @@ def _paper_errors(result: Result, T_world_body: Floats, T_world_common: Floats) 
         errors = np.maximum(errors[:, :_MOST_CURVES], ROUNDING)
         for curve, colour in zip(errors.T, colours(errors.shape[1]), strict=True):
             axes.plot(_elapsed(result), curve, color=colour, linewidth=1.2)
-        _fit_decades(axes, errors.ravel())
+        fit_decades(axes, errors.ravel())
         if 0 < len(words) <= _MOST_NAMED:
             legend(axes, axes.lines, words)
     label(panels[0], "Orientation error of each agent", _TIME, "Frobenius norm")
@@ -177,7 +166,7 @@ def _connectivity(result: Result) -> Plot:
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     legend(counts, counts.lines, ["links", "drones alive", "groups"], ncols=3)
     if np.isnan(series["lambda2"]).all():
-        _fit_decades(spectrum, series["lambda2"])
+        fit_decades(spectrum, series["lambda2"])
     label(counts, "Sensing graph", _TIME, "count")
     label(spectrum, "Algebraic connectivity", _TIME, "λ₂")
     caption = (

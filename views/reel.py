@@ -23,11 +23,11 @@ class Footage:
         self.log = log = read_log(Path(folder))
         self.radius, self.obstacles = read_stage(Path(folder))
         self.bodies, self.beliefs = log.truth or log.estimate or log.odometry, log.estimate if log.truth else {}
-        self.remark = {
-            (True, True): "",
-            (True, False): "truth only: the log has no estimates",
-            (False, True): "estimates only: the log has no truth",
-            (False, False): "odometry only: each robot is in a frame of its own",
+        self.remarks: tuple[str, ...] = {
+            (True, True): (),
+            (True, False): ("truth only: the log has no estimates",),
+            (False, True): ("estimates only: the log has no truth",),
+            (False, False): ("odometry only: each robot is in a frame of its own",),
         }[bool(log.truth), bool(log.estimate)]
         tracks = (log.estimate or log.odometry).values()
         self.start = min(float(track.times[0]) for track in tracks)
@@ -68,7 +68,7 @@ class Reel:
             radius=footage.radius,
             has_truth=self._has_truth[frame],
             has_estimate=self._has_estimate[frame],
-            remark=footage.remark,
+            remarks=footage.remarks,
         )
 
     def errors(self) -> Floats:

@@ -7,14 +7,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from swarmframe.base.arrays import Floats
 from swarmframe.experiments.output import writing
 from swarmframe.scene import palette
 
 INK, MUTED, GRID = (tuple(colour.tolist()) for colour in (palette.INK, palette.MUTED, palette.GRID))
+ROUNDING = 1e-16  # smaller errors, and zero, are drawn here
 _MARGINS = {"left": 0.8, "right": 0.2, "top": 0.42, "bottom": 0.55, "between": 0.9}  # inches
 _DPI = 140
 _CSS = """
@@ -77,6 +80,17 @@ def log_scale(axes: Axes) -> None:
     axes.yaxis.set_major_locator(LogLocator(numticks=8))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-")))
     axes.yaxis.set_minor_locator(NullLocator())
+
+
+def fit_decades(axes: Axes, values: Floats) -> None:
+    """A log scale of whole decades around positive `values`, or a notice if none is finite."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        axes.text(0.5, 0.5, "nothing to measure", color=MUTED, ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.set_ylim(10 ** np.floor(np.log10(values.min()) - 0.01), 10 ** np.ceil(np.log10(values.max()) + 0.01))
+    log_scale(axes)
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> bytes:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.util
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -15,11 +16,15 @@ from swarmframe.base.errors import InputError, missing_extra
 from swarmframe.experiments.output import writing
 from swarmframe.scene import Painter
 from swarmframe.scene.painter import SIZE
+from swarmframe.scene.palette import AXES, INK, MUTED, PAPER, drone_colours
 from swarmframe.views.reel import Footage, Reel
 
 Picture = NDArray[np.uint8]
 _FRAME_RATES = {".gif": 12.5, ".mp4": 25.0}
-_MOST_FRAMES = {".gif": 200, ".mp4": 1500}
+_MOST_FRAMES = {".gif": 180, ".mp4": 1500}
+_AGREEMENT_SHOWN = 4.0  # s
+_SLOWEST = 0.2  # of real time
+_VISIBLE_ERROR = 0.05  # m
 _HOLDS = (900, 1500)  # ms for which a GIF rests on its first and its last frame
 
 
@@ -47,44 +52,74 @@ def write_video(
     path = Path(path)
     check_video_path(path, overwrite=True)
     footage, kind = Footage(log_folder), path.suffix.lower()
-    rate = _FRAME_RATES[kind]
-    reel = Reel(footage, frame_times(footage.duration, rate, min(_MOST_FRAMES[kind], footage.most_instants)))
+    rate, most = _FRAME_RATES[kind], min(_MOST_FRAMES[kind], footage.most_instants)
+    opening = Reel(footage, np.linspace(0, min(_AGREEMENT_SHOWN, footage.duration), most))
+    reel = Reel(footage, frame_times(footage.duration, agreement_time(opening), rate, most))
+    pictures = _pictures(reel, rate, progress)
     partial = path.with_name(f".{os.getpid()}-partial{kind}")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            (_write_gif if kind == ".gif" else _write_mp4)(_pictures(reel, rate, progress), partial.absolute(), rate)
+            if kind == ".gif":
+                _write_gif(pictures, partial, rate, len(footage.log.names))
+            else:
+                _write_mp4(pictures, partial.absolute(), rate)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
 
 
-def frame_times(duration: float, rate: float, most: int) -> Floats:
-    """Real time, if that takes at most `most` frames. Otherwise the opening, where the team agrees, is in real time,
-    and the rest runs at the one speed that fits."""
-    frames = int(np.ceil(duration * rate - 1e-6)) + 1
-    if frames <= most:
-        return np.linspace(0, duration, frames)
-    opening = np.arange(most // 4) / rate
-    return np.concatenate([opening, np.linspace(len(opening) / rate, duration, most - len(opening))])
+def agreement_time(reel: Reel) -> float:
+    """s until the team position error first falls to a twentieth of its start; zero if it never does."""
+    errors = reel.errors()
+    known = np.flatnonzero(np.isfinite(errors))
+    if not len(known) or errors[known[0]] < _VISIBLE_ERROR:
+        return 0.0
+    small = known[errors[known] < errors[known[0]] / 20]
+    return float(reel.times[small[0]]) if len(small) else 0.0
+
+
+def frame_times(duration: float, agreement: float, rate: float, most: int) -> Floats:
+    """At most `most` times from 0 to `duration`, in two even stretches.
+
+    The agreement is slowed down, if it is too quick to see, and the rest is in real time or as much faster as fits.
+    """
+    slowed = min(round(_AGREEMENT_SHOWN * rate), most // 3) if 0 < agreement < min(_AGREEMENT_SHOWN, duration) else 0
+    agreement = agreement if slowed else 0.0
+    slowed = min(slowed, math.ceil(agreement * rate / _SLOWEST))
+    rest = min(math.ceil((duration - agreement) * rate - 1e-6) + 1, most - slowed)
+    return np.concatenate([np.linspace(0, agreement, slowed, endpoint=False), np.linspace(agreement, duration, rest)])
 
 
 def _pictures(reel: Reel, rate: float, progress: Callable[[float, float], None] | None) -> Iterator[Picture]:
-    painter, speeds = Painter(), rate * np.diff(reel.times, prepend=0)
-    for frame, speed in enumerate(speeds):
-        snapshot = reel.snapshot(frame)
-        if speed > 1.05:
-            snapshot = dataclasses.replace(snapshot, remark=f"{snapshot.remark}, played at {speed:.1f}x".lstrip(", "))
+    painter, speeds = Painter(), rate * np.diff(reel.times) if len(reel) > 1 else [1.0]
+    for frame in range(len(reel)):
+        snapshot, speed = reel.snapshot(frame), speeds[min(frame, len(speeds) - 1)]
+        if abs(speed - 1) > 0.05:
+            pace = f"{'slow motion' if speed < 1 else 'sped up'}: {float(f'{speed:.2g}'):g}x"
+            snapshot = dataclasses.replace(snapshot, remarks=(pace, *snapshot.remarks))
         yield painter.paint(snapshot)
         if progress is not None:
             progress(frame + 1, len(reel))
 
 
-def _write_gif(pictures: Iterable[Picture], path: Path, rate: float) -> None:
-    frames = [Image.fromarray(picture).quantize(128, Image.Quantize.FASTOCTREE) for picture in pictures]
+def _write_gif(pictures: Iterable[Picture], path: Path, rate: float, count: int) -> None:
+    shades = _gif_palette(count)
+    frames = [Image.fromarray(picture).quantize(palette=shades, dither=Image.Dither.NONE) for picture in pictures]
     durations = [round(1000 / rate)] * len(frames)
     durations[0], durations[-1] = _HOLDS
     frames[0].save(path, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+
+
+def _gif_palette(count: int) -> Image.Image:
+    """The scene's colours, fading into the background. With one palette a frame stores only what has changed."""
+    drones = drone_colours(min(count, 24))
+    fades = [np.linspace(MUTED, PAPER, 13), np.linspace(INK, MUTED, 3, endpoint=False)]
+    fades += [np.linspace(colour, PAPER, 5, endpoint=False) for colour in (*AXES, *drones)]
+    fades += [0.7 * drones, (drones + INK) / 2]
+    image = Image.new("P", (1, 1))
+    image.putpalette(np.rint(255 * np.vstack(fades)).astype(np.uint8).tobytes())
+    return image
 
 
 def _write_mp4(pictures: Iterable[Picture], path: Path, rate: float) -> None:
