@@ -15,9 +15,9 @@ from swarmframe.controllers.observation import NEIGHBOURS, OBSTACLES
 from swarmframe.geometry.algebra import UP, ZERO, Vec, cross, dot, levelling, norm
 
 _APPROACH_RATE = 2.0  # γ, in 1/s
-_LAG = 0.4  # s by which a drone follows its command; what it would cover in that time is taken off h
 _ESCAPE_RATE = 3.0  # γ inside the clearance
-_SIDESTEP = 0.7  # the share of a blocked velocity that is turned to the right, so that no two drones deadlock
+_LAG = 0.4  # s by which a drone follows its command; what it closes in that time is taken off h
+_SIDESTEP = 0.7  # the share of a blocked velocity that is turned aside, so that nothing deadlocks
 _TALL = 1.6  # neighbours are kept this much further away vertically, clear of each other's downwash
 _SWEEPS = 4
 
@@ -30,24 +30,28 @@ def as_vec(values: Floats) -> Vec:
 @inline
 def safe_velocity(wanted: Vec, seen: Any, neighbour_clearance: float, obstacle_clearance: float) -> Vec:
     """`wanted`, in the level frame, projected into the barriers' half-spaces one after another."""
-    velocity, present_velocity = wanted, levelling(as_vec(seen.up)) @ as_vec(seen.linear_velocity)
+    velocity, carried = wanted, as_vec(seen.goal_velocity)
+    actual = levelling(as_vec(seen.up)) @ as_vec(seen.linear_velocity)
     for sweep in range(_SWEEPS):
-        for k in range(NEIGHBOURS + OBSTACLES):
-            if k < NEIGHBOURS:
-                present, offset = seen.neighbour_mask[k], as_vec(seen.neighbour_offset[k])
-                offset, clearance = Vec(offset.x, offset.y, offset.z / _TALL), neighbour_clearance
-                carried = as_vec(seen.goal_velocity)
-            else:
-                present, offset = (seen.obstacle_mask[k - NEIGHBOURS], as_vec(seen.obstacle_offset[k - NEIGHBOURS]))
-                clearance, carried = obstacle_clearance, ZERO
-            if not present:
-                continue
-            distance = norm(offset) + 1e-9
-            towards = offset * (1 / distance)
-            margin = distance - clearance - _LAG * max(dot(towards, present_velocity - carried), 0.0)
-            excess = dot(towards, velocity - carried) - margin * (_APPROACH_RATE if margin > 0 else _ESCAPE_RATE)
-            if excess > 0:
-                velocity -= towards * excess
-                if sweep == 0:
-                    velocity += cross(towards, UP) * (_SIDESTEP * excess)
+        sidestep = _SIDESTEP if sweep == 0 else 0.0
+        for k in range(NEIGHBOURS):
+            if seen.neighbour_mask[k]:
+                offset = as_vec(seen.neighbour_offset[k])
+                offset = Vec(offset.x, offset.y, offset.z / _TALL)
+                # Both drones give way to the right, so they agree without a word.
+                velocity = _keep_clear(velocity, actual, offset, carried, neighbour_clearance, sidestep)
+        for k in range(OBSTACLES):
+            if seen.obstacle_mask[k]:
+                offset = as_vec(seen.obstacle_offset[k])
+                shorter_way = 1 if dot(cross(offset, UP), wanted) >= 0 else -1
+                velocity = _keep_clear(velocity, actual, offset, ZERO, obstacle_clearance, shorter_way * sidestep)
     return velocity
+
+
+@inline
+def _keep_clear(velocity: Vec, actual: Vec, offset: Vec, theirs: Vec, clearance: float, sidestep: float) -> Vec:
+    distance = norm(offset) + 1e-9
+    towards = offset * (1 / distance)
+    margin = distance - clearance - _LAG * max(dot(towards, actual - theirs), 0.0)
+    excess = dot(towards, velocity - theirs) - margin * (_APPROACH_RATE if margin > 0 else _ESCAPE_RATE)
+    return velocity + (cross(towards, UP) * sidestep - towards) * max(excess, 0.0)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from swarmframe.assets.lookup import locate
 from swarmframe.base.errors import InputError
@@ -14,7 +14,7 @@ from swarmframe.envs.task import TaskSettings
 from swarmframe.sim import SimSettings
 
 FORMAT_VERSION = 1
-LONGEST_DURATION = 86_400.0
+_MOST_DRONE_STEPS = 2e9
 
 
 class MetricSettings(Settings):
@@ -29,7 +29,7 @@ class MetricSettings(Settings):
 class Scenario(SimSettings):
     format_version: int = Field(default=FORMAT_VERSION, ge=1)
     """Of the scenario file, and of the log folder that holds it."""
-    duration: float | None = Field(default=None, gt=0, le=LONGEST_DURATION)
+    duration: float | None = Field(default=None, gt=0, le=86_400)
     """s. Unset: as long as the task, the shortest track or the replayed log lasts; 20 s for `twist`."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     """All randomness follows from it. Environments take theirs from `reset`."""
@@ -43,6 +43,13 @@ class Scenario(SimSettings):
         if version > FORMAT_VERSION:
             raise ValueError(f"{version} is from a later swarmframe; this one reads up to {FORMAT_VERSION}")
         return version
+
+    @model_validator(mode="after")
+    def _can_end(self) -> Self:
+        size = (self.duration or 0) * self.rate * self.swarm.count
+        if size > _MOST_DRONE_STEPS:
+            raise ValueError(f"duration × rate × swarm.count is {size:.2g}, past the limit of {_MOST_DRONE_STEPS:.0e}")
+        return self
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:

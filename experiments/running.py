@@ -28,7 +28,6 @@ from swarmframe.sim.swarm import Backend, checked_action
 from swarmframe.sim.team import drone_names
 
 _TWIST_DURATION = 20.0
-_MOST_DRONE_STEPS = 2e9
 
 
 def run(
@@ -110,10 +109,6 @@ class _Episode:
         else:
             self.swarm = Swarm(scenario, estimator=estimator, backend=backend, tracks=list(tracks.values()))
         self.steps = math.ceil(duration * scenario.rate - 1e-6)
-        if self.steps * len(self.names) > _MOST_DRONE_STEPS:
-            raise InputError(
-                f"duration: {self.steps} steps of {len(self.names)} drones are past the limit of 2e9 in all"
-            )
         self.scenario = _as_run(scenario, duration, estimator, controller)
         (self.mission or self.swarm).reset([scenario.seed])
         self._T_odometry_body = level_poses(self.swarm.motion.up)
