@@ -39,9 +39,9 @@ class Camera:
         """Part of the way there, and never so late that the team leaves the picture."""
         shift, zoom = wanted.target - self.target, wanted.distance - self.distance
         gap = float(np.hypot(np.linalg.norm(shift), zoom / 3)) / wanted.distance
-        if gap < _SLACK / 3:
+        if gap < _SLACK / 2:
             return self
-        share *= 1 - _SLACK / 3 / gap
+        share *= 1 - _SLACK / 3 / gap  # it eases to a stop, and does stop
         lag = float(np.linalg.norm(shift) + max(zoom, 0) / 4) / wanted.distance
         share = max(share, 1 - _SLACK / max(lag, _SLACK))
         return Camera(self.target + share * shift, self.distance + share * zoom)

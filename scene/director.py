@@ -107,9 +107,9 @@ class Director:
         return Lines.along(np.stack(points, axis=1), colours, fade, 1.8)
 
 
-def _usable(poses: Floats, known: Bools | None) -> tuple[Bools, Floats, Ints]:
+def _usable(poses: Floats, known: Bools | None) -> tuple[Bools, Floats]:
     """Which poses can be drawn, and the poses with the identity in place of the others."""
-    usable = (np.abs(poses) < _FARTHEST).all((1, 2)) & (True if known is None else known)
+    usable = np.asarray((np.abs(poses) < _FARTHEST).all((1, 2)) & (True if known is None else known))
     return usable, np.where(usable[:, None, None], poses, np.eye(4))
 
 

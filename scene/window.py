@@ -56,6 +56,10 @@ class Window:
         state.playing.wait()
         if state.closed or not self._end.alive:
             return
+        if self._zero is None:  # the first scene takes long to build, and the opening must not be missed
+            state.ready.wait()
+            self._send(snapshot)
+            state.ready.wait()
         now = time.monotonic()
         if self._zero is None or now - (self._zero + snapshot.time) > _MOST_CATCHING_UP:
             self._zero = now - snapshot.time
@@ -71,6 +75,8 @@ class Window:
     def _send(self, snapshot: Snapshot) -> None:
         assert self._process.stdin is not None
         self._state.ready.clear()
+        if self._state.closed:
+            self._state.ready.set()
         self._sent = time.monotonic()
         with contextlib.suppress(OSError):
             pickle.dump(self._director.compose(snapshot), self._process.stdin)

@@ -19,7 +19,10 @@ from swarmframe.scene.window import PAUSED, READY, RESUMED
 from swarmframe.sim.bullet import Client, silenced
 
 _MOST_LINES = 400  # of a layer: PyBullet takes them one call at a time
-_NEARER = 0.42  # its field of view is wider than that of the scene's camera
+_MOST_BODIES = 100  # each takes a moment to load
+_UNSEEN = 0.15  # of a drone's radius: a line that has moved less may stay
+_STEEPER = 12  # degrees
+_NEARER = 0.38  # its field of view is wider than that of the scene's camera
 _NOWHERE = (0.0, 0.0, -1e6)
 _UPRIGHT = (0.0, 0.0, 0.0, 1.0)
 
@@ -31,7 +34,8 @@ class _Stage:
         for feature in ("GUI", "SHADOWS", "KEYBOARD_SHORTCUTS", "MOUSE_PICKING", "TINY_RENDERER"):
             bullet.configureDebugVisualizer(getattr(bullet, f"COV_ENABLE_{feature}"), 0)
         self._bodies: dict[float, list[tuple[int, Any]]] = {}
-        self._lines: list[tuple[int, Any]] = []
+        self._lines: dict[tuple[float, ...], int] = {}
+        self._hidden: list[int] = []
         self._obstacles: tuple[Any, list[int]] = ((), [])
         self._radius, self._text = 0.0, -1
         self._aimed: tuple[float, float] | None = None
@@ -58,6 +62,7 @@ class _Stage:
     def _place(self, bodies: Bodies, opacity: float) -> None:
         bullet, pool = self._bullet, self._bodies.setdefault(opacity, [])
         scale = self._radius * float(np.linalg.norm(HUBS[0, :2])) / URDF_ARM
+        bodies = Bodies(bodies.poses[:_MOST_BODIES], bodies.colours[:_MOST_BODIES])
         while len(pool) < len(bodies.poses):
             pool.append((bullet.loadURDF(str(FOLDER / "quadrotor.urdf"), useFixedBase=True, globalScaling=scale), None))
         turns = so3.to_quaternion_xyzw(bodies.poses[:, :3, :3]).tolist() if len(bodies.poses) else []
@@ -87,24 +92,23 @@ class _Stage:
         self._obstacles = tuple(scene.obstacles), bodies
 
     def _draw_lines(self, layers: list[Lines]) -> None:
-        """Lines are moved, never removed, since that is far quicker."""
-        wanted = []
+        """Each line costs a call. So one that looks as it did is left alone, and the others are moved, not removed."""
+        wanted, add = {}, self._bullet.addUserDebugLine
         for lines in layers:
-            strongest = np.sort(np.argsort(-lines.colours[:, 3], kind="stable")[:_MOST_LINES])
-            pale = lines.paled[strongest]
-            wanted += [
-                (*ends, c, lines.width) for ends, c in zip(lines.ends[strongest].tolist(), pale.tolist(), strict=True)
-            ]
-        self._lines += [(-1, None)] * (len(wanted) - len(self._lines))
-        wanted += [(_NOWHERE, _NOWHERE, (1, 1, 1), 1)] * (len(self._lines) - len(wanted))
-        add = self._bullet.addUserDebugLine
-        for k, ((item, drawn), line) in enumerate(zip(self._lines, wanted, strict=True)):
-            if line != drawn:
-                self._lines[k] = add(*line, replaceItemUniqueId=item), line
+            kept = np.argsort(-lines.colours[:, 3], kind="stable")[:_MOST_LINES]
+            ends, pale = lines.ends[kept], lines.paled[kept]
+            looks = np.column_stack([ends.reshape(-1, 6) / (_UNSEEN * self._radius), 3 * pale]).round().tolist()
+            for look, points, colour in zip(looks, ends.tolist(), pale.tolist(), strict=True):
+                wanted[tuple(look)] = (*points, colour, lines.width)
+        stale = [self._lines.pop(look) for look in self._lines.keys() - wanted.keys()]
+        for look in wanted.keys() - self._lines.keys():
+            spare = stale or self._hidden
+            self._lines[look] = add(*wanted[look], replaceItemUniqueId=spare.pop() if spare else -1)
+        self._hidden += [add(_NOWHERE, _NOWHERE, replaceItemUniqueId=item) for item in stale]
 
     def _aim(self, scene: Scene) -> None:
         """Follow the team, keeping any turn and zoom that the user has made."""
-        yaw, pitch, zoom = np.degrees(AZIMUTH) + 90, -np.degrees(ELEVATION), _NEARER
+        yaw, pitch, zoom = np.degrees(AZIMUTH) + 90, -np.degrees(ELEVATION) - _STEEPER, _NEARER
         if self._aimed is not None:
             yaw, pitch, distance = self._bullet.getDebugVisualizerCamera()[8:11]
             zoom = self._aimed[0] * distance / self._aimed[1]
@@ -116,6 +120,7 @@ class _Stage:
         view, projection = (np.reshape(matrix, (4, 4)).T for matrix in camera[2:4])
         corner = np.linalg.pinv(projection @ view) @ [-0.96, 0.9, 0.98, 1]
         text = "    ".join([scene.caption, "PAUSED: Space goes on" if paused else "Space pauses", *scene.remarks])
+        text += f"    only the first {_MOST_BODIES} have bodies" * (len(scene.drones.poses) > _MOST_BODIES)
         if corner[3]:
             at = (corner[:3] / corner[3]).tolist()
             self._text = self._bullet.addUserDebugText(text, at, INK.tolist(), 1.1, replaceItemUniqueId=self._text)

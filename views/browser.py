@@ -16,6 +16,7 @@ from swarmframe.base.arrays import Floats
 from swarmframe.base.errors import InputError, missing_extra
 from swarmframe.scene.camera import FIELD_OF_VIEW, Camera
 from swarmframe.scene.director import TRAIL_POINTS, TRAIL_SPACING, Director
+from swarmframe.scene.painter import SIZE
 from swarmframe.scene.palette import drone_colours
 from swarmframe.scene.shapes import grid_step
 from swarmframe.views import style
@@ -47,12 +48,12 @@ class Viewer:
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
         self._scene, self._director = BrowserScene(server.scene, footage.obstacles), Director()
         self._build_panel(server.gui, Path(folder).resolve().name)
-        self._clock, self._slider_was, self._frame, self._shown = 0.0, 0.0, 0, set[str]()
-        self._camera: Camera | None = None
-        self.tick(0.0)
-        assert self._camera is not None
+        self._clock, self._slider_was, self._frame = 0.0, 0.0, 0
+        self._draw(0, set(LAYERS))
+        self._opening = self._camera
+        self._carried: dict[int, Camera] = {}
         start = server.initial_camera
-        start.position, start.look_at, start.fov = self._camera.position, self._camera.target, 1.15 * FIELD_OF_VIEW
+        start.position, start.look_at, start.fov = self._opening.position, self._opening.target, FIELD_OF_VIEW
 
     def serve(self) -> None:
         """Until Ctrl-C."""
@@ -74,8 +75,10 @@ class Viewer:
             self._slider.value = self._slider_was = round(self._clock, 2)
         frame = int(np.clip(round(self._clock / self._step), 0, len(self._reel) - 1))
         layers = {name for name, switch in self._switches.items() if switch.value}
-        if self._camera is None or (frame, layers) != (self._frame, self._shown):
+        if (frame, layers) != (self._frame, self._shown):
             self._draw(frame, layers)
+        if self._follow.value:
+            self._follow_team(self._camera)
 
     def close(self) -> None:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -90,7 +93,7 @@ class Viewer:
         self._caption = gui.add_html("")
         self._play = gui.add_checkbox("Play", False)
         self._slider = gui.add_slider("Time (s)", 0.0, max(round(self._reel.footage.duration, 2), 0.01), 0.01, 0.0)
-        self._speed = gui.add_dropdown("Speed", list(_SPEEDS), "1×")
+        self._speed = gui.add_dropdown("Speed", list(_SPEEDS), initial_value="1×")
         self._follow = gui.add_checkbox("Follow team", True)
         errors = self._reel.errors()
         self._plot = _ErrorPlot(gui, self._reel.times, errors) if np.isfinite(errors).any() else None
@@ -109,9 +112,8 @@ class Viewer:
             self._director.reset()
         else:
             first = self._frame
-        for earlier in range(max(first, 0) // stride * stride, frame, stride):
-            if earlier >= first:
-                self._director.follow(self._reel.snapshot(earlier))
+        for earlier in range(math.ceil(max(first, 0) / stride) * stride, frame, stride):
+            self._director.follow(self._reel.snapshot(earlier))
         scene = self._director.compose(self._reel.snapshot(frame))
         remarks = "; ".join([*scene.remarks, f"grid {grid_step(scene.camera):g} m"])
         with self._server.atomic():
@@ -119,10 +121,18 @@ class Viewer:
             self._caption.content = _paragraph(f"{escape(scene.caption)}<br><small>{escape(remarks)}</small>")
             if self._plot is not None:
                 self._plot.mark(scene.time)
-        if self._camera is not None and self._camera is not scene.camera and self._follow.value:
-            for client in self._server.get_clients().values():
-                _carry(client, self._camera, scene.camera)
-        self._camera, self._frame, self._shown = scene.camera, frame, layers
+        self._camera: Camera = scene.camera
+        self._frame, self._shown = frame, layers
+
+    def _follow_team(self, camera: Camera) -> None:
+        clients = self._server.get_clients()
+        for key, client in clients.items():
+            # A narrow page needs a taller view, to be as wide as the one that the scene was framed for.
+            stretch = max(1.1, SIZE[0] / SIZE[1] / max(client.camera.aspect, 0.3))
+            client.camera.fov = 2 * math.atan(stretch * math.tan(FIELD_OF_VIEW / 2))
+            if (before := self._carried.get(key, self._opening)) is not camera:
+                _carry(client, before, camera)
+        self._carried = dict.fromkeys(clients, camera)
 
 
 class _ErrorPlot:

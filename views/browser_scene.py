@@ -39,6 +39,7 @@ class BrowserScene:
             mesh = _triangles([face for obstacle in obstacles for face in obstacle_faces(obstacle)])
             self._obstacles = api.add_mesh_simple("/obstacles", *mesh, color=_bytes(STONE), opacity=0.6)
         api.configure_default_lights(cast_shadow=False)
+        api.configure_environment_map(environment_intensity=0.35)
 
     def draw(self, scene: Scene, layers: Collection[str]) -> None:
         self._bodies("drones", scene.drones, scene.radius, None, "drones" in layers)
@@ -56,7 +57,7 @@ class BrowserScene:
             "batched_wxyzs": np.roll(so3.to_quaternion_xyzw(bodies.poses[:, :3, :3]), 1, axis=1).astype(np.float32),
             "batched_positions": bodies.poses[:, :3, 3].astype(np.float32),
             "batched_scales": np.full(len(bodies.poses), scale, np.float32),
-            "batched_colors": _bytes(bodies.colours),
+            "batched_colors": _linear(bodies.colours),
         }
         if not self._update(name, values):
             mesh = _triangles(prism(circle(12), -1, 1) if name == "origins" else _quadrotor())
@@ -67,7 +68,10 @@ class BrowserScene:
     def _lines(self, name: str, lines: Lines, wanted: bool) -> None:
         if not self._show(name, wanted and len(lines.ends) > 0):
             return
-        values = {"points": lines.ends.astype(np.float32), "colors": np.repeat(_bytes(lines.paled)[:, None], 2, axis=1)}
+        values = {
+            "points": lines.ends.astype(np.float32),
+            "colors": np.repeat(_linear(lines.paled)[:, None], 2, axis=1),
+        }
         if not self._update(name, values):
             self._nodes[name] = self._api.add_line_segments(
                 f"/{name}", thickness=1.3 * lines.width, thickness_units="screen", **values
@@ -104,3 +108,8 @@ def _triangles(faces: list[Floats]) -> tuple[Floats, Ints]:
 
 def _bytes(colours: Floats) -> Any:
     return np.rint(255 * colours).astype(np.uint8)
+
+
+def _linear(colours: Floats) -> Any:
+    """viser takes the colours of instances and of vertices as linear light."""
+    return _bytes(colours**2.2)

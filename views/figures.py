@@ -68,8 +68,8 @@ def _errors(result: Result) -> Plot:
         for key, words, dashes in (("settling_time", "settled at", ":"), ("settling_bound", "theory: by", "--")):
             if (moment := metrics.get(key)) is not None:
                 shown = [moment] * 2 if moment <= 2 * time[-1] else [np.nan] * 2
-                style = {"color": INK, "linestyle": dashes, "linewidth": 1, "transform": axes.get_xaxis_transform()}
-                axes.plot(shown, [0, 1], label=f"{words} {moment:.3g} s", scaley=False, **style)
+                text, upright = f"{words} {moment:.3g} s", axes.get_xaxis_transform()
+                axes.plot(shown, [0, 1], dashes, color=INK, linewidth=1, label=text, transform=upright, scaley=False)
         if axes.lines:
             legend(axes, axes.lines, [str(line.get_label()) for line in axes.lines])
     if metrics.get("theory_rate") or metrics.get("settling_bound") is not None:
@@ -91,7 +91,7 @@ def _series(axes: Axes, result: Result, labels: dict[str, str]) -> None:
 
 def _slope(axes: Axes, time: Floats, error: Floats, rate: float) -> None:
     """The theory gives a rate and no height, so the line is laid a little above where the decay is under way."""
-    decaying = np.flatnonzero(error > max(30 * np.nanmin(error), 1e-12))
+    decaying = np.flatnonzero(error > max(30 * float(np.nanmin(error)), 1e-12))
     through = decaying[len(decaying) // 2] if len(decaying) else np.flatnonzero(np.isfinite(error))[0]
     height = 3 * error[through] * np.exp(np.clip(-rate * (time - time[through]), -200, 200))
     axes.plot(time, height, "--", color=INK, linewidth=1, label=f"theory's slope: {rate:.3g}/s")
@@ -124,7 +124,7 @@ def _paper_errors(result: Result, T_world_body: Floats, T_world_common: Floats) 
 def _paths(result: Result) -> Plot:
     count, instants = len(result.names), len(result.counted)
     rows = np.unique(np.linspace(0, instants - 1, min(max(_MOST_POINTS // count, 2), 1500)).round().astype(int))
-    time, estimate, palette = _elapsed(result)[rows], result.T_common_body[rows], np.array(colours(count))
+    time, estimate, palette = _elapsed(result)[rows], result.T_common_body[rows], colours(count)
     counted = result.counted[rows] & np.isfinite(estimate).all((-2, -1))
     estimate = np.where(counted[..., None, None], estimate, np.eye(4))
     layers, caption = [(estimate, 1.0, 1.3)], "The estimates in the common frame, since the log has no truth."
@@ -143,8 +143,9 @@ def _paths(result: Result) -> Plot:
             axes.add_collection(LineCollection(list(lines), colors=palette, alpha=opacity, linewidths=thin))
     first, last = counted.argmax(0), len(rows) - 1 - counted[::-1].argmax(0)
     size = 36 * min(1, (20 / count) ** 0.6)
-    above.scatter(*paths[range(count), first, :2].T, size, facecolors="white", edgecolors=palette, zorder=3)
-    above.scatter(*paths[range(count), last, :2].T, size, palette, zorder=3)
+    for row, fill in ((first, "white"), (last, palette)):
+        x, y, _ = paths[np.arange(count), row].T
+        above.scatter(x, y, size, facecolors=fill, edgecolors=palette, zorder=3)
     above.set_aspect("equal", adjustable="datalim")
     side.autoscale_view()
     label(above, "From above", "x (m)", "y (m)")
@@ -163,6 +164,7 @@ def _connectivity(result: Result) -> Plot:
     for (key, axes), colour in zip(places.items(), colours(5)[:3] + colours(5)[4:], strict=True):
         axes.plot(time, np.r_[series[key][0], series[key]], color=colour, linewidth=1.4, drawstyle="steps-pre")
         axes.set_ylim(0, 1.4 * max(np.nanmax(np.r_[line.get_ydata(), 0.1]) for line in axes.lines))
+    counts.lines[1].set_linestyle("--")  # there are often just as many links
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     legend(counts, counts.lines, ["links", "drones alive", "groups"], ncols=3)
     if np.isnan(series["lambda2"]).all():

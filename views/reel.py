@@ -88,7 +88,7 @@ def _sample(tracks: Mapping[str, Track], names: tuple[str, ...], clock: Floats) 
 
 def _covers(times: Floats, clock: Floats) -> Bools:
     usual = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
-    after = np.searchsorted(times, clock)
-    before, after = times[np.maximum(after - 1, 0)], times[np.minimum(after, len(times) - 1)]
+    place = np.searchsorted(times, clock)
+    before, after = times[np.maximum(place - 1, 0)], times[np.minimum(place, len(times) - 1)]
     near = np.minimum(np.abs(clock - before), np.abs(after - clock)) <= usual + 1e-6
     return near | ((before < after) & (after - before <= max(_LEAST_GAP, 5 * usual)))

@@ -39,7 +39,7 @@ _METRICS = {
 }
 _HEADLINES = (
     *("team_position_error", "settling_time", "formation_error", "collisions"),
-    *("team_rotation_error", "sighting_residual_rms", "split_time"),
+    *("team_rotation_error", "decay_rate", "settling_bound", "sighting_residual_rms", "split_time"),
 )
 _LONGEST_VALUE = 400  # characters of a setting
 

@@ -68,8 +68,8 @@ def label(axes: Axes, title: str, x: str, y: str) -> None:
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
-    style = {"loc": "upper right", "fontsize": 8.5, "labelcolor": INK, "edgecolor": "none", "framealpha": 0.85}
-    box = axes.legend(handles, ["-"] * len(labels), **(style | options))
+    options = {"loc": "upper right", "fontsize": 8.5, "labelcolor": INK, "edgecolor": "none"} | options
+    box = axes.legend(handles, ["-"] * len(labels), **options)
     for text, words in zip(box.get_texts(), labels, strict=True):  # matplotlib would drop one that starts with _
         text.set(text=words, parse_math=False)
 
@@ -78,8 +78,12 @@ def log_scale(axes: Axes) -> None:
     """For y, with plain numbers."""
     axes.set_yscale("log", nonpositive="mask")
     axes.yaxis.set_major_locator(LogLocator(numticks=8))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-")))
+    axes.yaxis.set_major_formatter(FuncFormatter(_plain_number))
     axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _plain_number(value: float, _: object) -> str:
+    return (f"{value:.0e}" if value < 0.9e-3 else f"{value:g}").replace("e-0", "e-")
 
 
 def fit_decades(axes: Axes, values: Floats) -> None:

@@ -1,0 +1,68 @@
+import contextlib
+import io
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from swarmframe.base.errors import InputError
+from swarmframe.views.browser import Viewer
+
+
+@contextlib.contextmanager
+def serving(folder):
+    command = [sys.executable, "-c", "from swarmframe.cli import main; main()", "view", str(folder), "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+            server.send_signal(signal.SIGINT)
+            assert server.wait(60) == 0
+        finally:
+            server.kill()
+
+
+def test_without_viser_it_names_the_extra(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "viser", None)
+    with pytest.raises(InputError, match="extra 'web'"):
+        Viewer(tmp_path)
+
+
+@pytest.mark.extras
+def test_a_port_in_use_is_refused(handmade_log):
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="--port"):
+        Viewer(handmade_log(), port=taken.getsockname()[1])
+
+
+@pytest.mark.extras
+def test_chromium_seeks_plays_and_switches_layers_without_leaving_the_machine(handmade_log, tmp_path, chromium):
+    page, faults = chromium
+    names = ("*a* {b}", "<i>c")
+
+    def until_orange(wanted):
+        for _ in range(40):
+            picture = np.array(Image.open(io.BytesIO(page.screenshot(path=tmp_path / "view.png"))), int)[170:, :760]
+            if wanted(((picture[..., 0] - picture[..., 2] > 60) & (picture[..., 1] - picture[..., 2] > 30)).sum()):
+                return
+            page.wait_for_timeout(300)
+        pytest.fail("the picture never changed")
+
+    with serving(handmade_log(names=names, duration=5.0)) as url:
+        assert url.startswith("http://127.0.0.1:")
+        page.goto(url)
+        page.get_by_text("t = 0.0 s team error 25.0 cm").wait_for()
+        assert all(name in page.inner_text("body") for name in names)
+        until_orange(lambda pixels: pixels > 200)
+        time_box = page.locator("input[inputmode=decimal]").first
+        time_box.fill("4")
+        page.get_by_text("t = 4.0 s").wait_for()
+        until_orange(lambda pixels: pixels > 200)  # the camera has followed
+        for layer in ("Drones", "Estimates", "Trails", "Tethers", "Common frame", "Body axes"):
+            page.get_by_label(layer).click()
+        until_orange(lambda pixels: pixels == 0)
+        page.get_by_label("Play").click()
+        page.get_by_text("t = 4.0 s").wait_for(state="detached")
+    assert faults == []
