@@ -17,17 +17,17 @@ URDF_ARM = 0.046  # quadrotor.urdf is drawn at this size, and scaled to each air
 class Airframe(Settings):
     """An X quadrotor. Rotors 0 to 3 are front left, rear left, rear right and front right."""
 
-    mass: float = Field(gt=0, le=100)
+    mass: float = Field(ge=1e-3, le=100)
     """kg."""
     inertia: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
     """kg m² about the body's x, y and z."""
     arm: float = Field(ge=0.01, le=2)
     """m from the centre to a rotor. The body collides as a disc 1.52 arms in radius and 0.65 arms high."""
-    thrust_coefficient: PositiveFloat
+    thrust_coefficient: float = Field(gt=0, le=1)
     """N/(rad/s)² of one rotor."""
     torque_ratio: PositiveFloat
     """m: a rotor's torque over its thrust."""
-    max_rotor_speed: PositiveFloat
+    max_rotor_speed: float = Field(gt=0, le=1e6)
     """rad/s."""
     motor_lag: float = Field(gt=0, le=0.5)
     """s: the time constant of a rotor's speed."""
@@ -42,6 +42,17 @@ class Airframe(Settings):
     def _can_fly(self) -> Self:
         if self.max_rotor_speed < 1.1 * self.hover_speed:
             raise ValueError(f"max_rotor_speed is too low: hovering alone takes {self.hover_speed:.0f} rad/s")
+        if self.max_rotor_speed > 5 * self.hover_speed:
+            raise ValueError(
+                f"max_rotor_speed is over 5 times the {self.hover_speed:.0f} rad/s that hovering takes; is it in rpm?"
+            )
+        least, most = self.mass * (self.arm / 20) ** 2, self.mass * self.radius**2
+        if not least <= min(self.inertia) <= max(self.inertia) <= most:
+            raise ValueError(f"inertia must be from {least:.2g} to {most:.2g} kg m² for this mass and arm")
+        if self.torque_ratio > self.arm:
+            raise ValueError(f"torque_ratio must be less than the arm, {self.arm:g} m")
+        if self.drag > 10 * self.mass:
+            raise ValueError(f"drag must be at most {10 * self.mass:.3g} N per m/s for this mass")
         return self
 
     @property

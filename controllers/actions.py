@@ -30,7 +30,7 @@ class ActionSettings(Settings):
     reach: float = Field(default=2.0, gt=0, le=1000)
     """m from the estimated position, along each axis of the common frame, for a `position` of 1."""
     max_tilt: float = Field(default=math.radians(30), gt=0, le=1.2)
-    """rad: the most that `position` and `velocity` lean."""
+    """rad: the most lean that `position` and `velocity` ask for."""
 
 
 def action_channels(settings: ActionSettings) -> list[Channel]:

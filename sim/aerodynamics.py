@@ -11,7 +11,8 @@ from swarmframe.geometry.algebra import Vec
 _WAKE_WIDTH = 0.7  # arms, at the rotors
 _WAKE_SPREAD = 0.06  # m of width per m of depth
 _WAKE_DEPTH = 60.0  # arms, by which the wake has died away
-WAKE_REACH = 4 * (_WAKE_WIDTH + _WAKE_SPREAD * _WAKE_DEPTH)  # arms, sideways
+_WAKE_EDGE = 4.0  # widths
+WAKE_REACH = _WAKE_EDGE * (_WAKE_WIDTH + _WAKE_SPREAD * _WAKE_DEPTH)  # arms, sideways
 
 
 class AeroSettings(Settings):
@@ -49,9 +50,9 @@ def downwash(depth: float, sideways_squared: float, arm: float, strength: float)
     if not 0 < depth < _WAKE_DEPTH * arm:
         return 0.0
     width = _WAKE_WIDTH * arm + _WAKE_SPREAD * depth
-    if sideways_squared > 25 * width * width:
+    if sideways_squared > (_WAKE_EDGE * width) ** 2:
         return 0.0
     onset = depth * depth / (depth * depth + arm * arm)
     fading = 1 - (depth / (_WAKE_DEPTH * arm)) ** 2
-    jet = (_WAKE_WIDTH * arm / width) ** 2 * math.exp(-sideways_squared / (2 * width * width))
-    return strength * onset * fading * jet
+    bell = math.exp(-sideways_squared / (2 * width * width)) - math.exp(-_WAKE_EDGE * _WAKE_EDGE / 2)
+    return strength * onset * fading * (_WAKE_WIDTH * arm / width) ** 2 * bell

@@ -42,7 +42,7 @@ class FastEngine:
     def advance(self, drones: Quadrotors, steps: int, sweep: Sweep) -> None:
         before = drones.T_world_body[:, :3, 3].copy()
         _fly(drones, steps)
-        _notice_contacts(drones, before, sweep.order, sweep.place, self._solids)
+        _notice_contacts(drones, before, steps, sweep.order, sweep.place, self._solids)
 
     def close(self) -> None:
         """Nothing is held."""
@@ -85,17 +85,27 @@ def _extent(T_world_body: Floats, direction: Vec, hull: Hull) -> float:
 
 @inline
 def _discs_touch(a: Floats, b: Floats, gap: Vec, hull: Hull) -> bool:
-    """Unless the line between them, the vertical or the horizontal separates them: exact for level discs."""
-    for axis in (gap, UP, Vec(gap.x, gap.y, 0.0)):
+    """Unless one of a few likely axes separates them: exact for level discs, and cautious for tilted ones."""
+    for axis in (gap, Vec(gap.x, gap.y, 0.0), Vec(a[0, 2], a[1, 2], a[2, 2]), Vec(b[0, 2], b[1, 2], b[2, 2])):
         direction = axis * (1 / (norm(axis) + 1e-12))
         if abs(dot(gap, direction)) > _extent(a, direction, hull) + _extent(b, direction, hull):
             return False
     return True
 
 
+@inline
+def _touches_solid(T_world_body: Floats, offset: Vec, hull: Hull) -> bool:
+    """Likewise, from the offset to the nearest point of an upright solid."""
+    for axis in (offset, Vec(offset.x, offset.y, 0.0), UP):
+        direction = axis * (1 / (norm(axis) + 1e-12))
+        if abs(dot(offset, direction)) > _extent(T_world_body, direction, hull):
+            return False
+    return True
+
+
 @kernel
-def _notice_contacts(drones: Quadrotors, before: Floats, order: Ints, place: Floats, solids: Any) -> None:
-    """Each pair is tested where it came closest during the step. The sweep is that from before it."""
+def _notice_contacts(drones: Quadrotors, before: Floats, steps: int, order: Ints, place: Floats, solids: Any) -> None:
+    """Paths from `before` count as straight, and are tested at each physics step. The sweep is that from before."""
     T, hull = drones.T_world_body, drones.hull
     worlds, count = order.shape
     bounding = math.hypot(hull.radius, hull.half_height)
@@ -106,10 +116,10 @@ def _notice_contacts(drones: Quadrotors, before: Floats, order: Ints, place: Flo
             furthest = max(furthest, dot(move, move))
             for s in range(len(solids)):
                 offset = offset_to(solids[s], position(T[i]))
-                if dot(offset, offset) <= bounding * bounding:
-                    distance = norm(offset)
-                    if distance <= _extent(T[i], offset * (1 / (distance + 1e-12)), hull):
-                        drones.touched[i] = SCENERY
+                if dot(offset, offset) <= 2 * (bounding * bounding + dot(move, move)):
+                    for k in range(steps):
+                        if _touches_solid(T[i], offset_to(solids[s], position(T[i]) - move * (k / steps)), hull):
+                            drones.touched[i] = SCENERY
         for a in range(count):
             for b in range(a + 1, count):
                 if place[world, b] - place[world, a] > 2 * (bounding + math.sqrt(furthest)):
@@ -118,5 +128,7 @@ def _notice_contacts(drones: Quadrotors, before: Floats, order: Ints, place: Flo
                 start = vec(before[j], 0) - vec(before[i], 0)
                 change = position(T[j]) - position(T[i]) - start
                 gap = start + change * clip(-dot(start, change) / (dot(change, change) + 1e-24), 0.0, 1.0)
-                if dot(gap, gap) <= 4 * bounding * bounding and _discs_touch(T[i], T[j], gap, hull):
-                    drones.touched[i], drones.touched[j] = j - first, i - first
+                if dot(gap, gap) <= 4 * bounding * bounding:
+                    for k in range(steps + 1):
+                        if _discs_touch(T[i], T[j], start + change * (k / steps) if k else gap, hull):
+                            drones.touched[i], drones.touched[j] = j - first, i - first

@@ -74,7 +74,10 @@ class _State(NamedTuple):
 
 
 class InertialSensors:
-    """Fills a `Motion`. `errors` (n, 9) of v, ω and up are what the flight controller suffers too."""
+    """Fills a `Motion`. `errors` (n, 9) of v, ω and up are what the flight controller suffers too.
+
+    It is spared their rate, delay and dropout, which belong to the link from the autopilot to the estimator.
+    """
 
     def __init__(
         self, velocity: VelocitySettings, gravity: GravitySettings, step: float, seeds: Keys, T_world_body: Floats

@@ -100,7 +100,7 @@ def _look(world: World, table: Ints, reach: float, cosine: float, solids: Any, t
     for w in range(worlds):
         for rank in range(count):
             i = w * count + order[w, rank]
-            found, bound = 0, reach * reach
+            found, bound = 0, reach * reach * (1 + 1e-11 * count)
             below, above = rank - 1, rank + 1
             for tried in range(0 if not alive[i] else slots if len(table) else count - 1):
                 if len(table):
@@ -118,8 +118,11 @@ def _look(world: World, table: Ints, reach: float, cosine: float, solids: Any, t
                 if other < 0 or not alive[j]:
                     continue
                 ray = position(T_world_body[j]) - position(T_world_body[i])
-                if dot(ray, ray) <= bound and _in_view(T_world_body, sides, i, j, cosine, solids):
-                    _insert(targets[i], squared[i], found, other, dot(ray, ray))
+                # Of equally near drones the lowest id wins, and not whichever rounding favours.
+                key = dot(ray, ray) * (1 + 1e-11 * other)
+                in_reach = dot(ray, ray) <= reach * reach
+                if key <= bound and in_reach and _in_view(T_world_body, sides, i, j, cosine, solids):
+                    _insert(targets[i], squared[i], found, other, key)
                     found = min(found + 1, slots)
                     bound = squared[i, slots - 1] if found == slots else bound
             for k in range(slots):

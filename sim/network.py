@@ -48,7 +48,7 @@ class Network:
             message = self._message()
             self._expect("message()", message.shape, (len(message), pairing.inbox.message.shape[2]))
             self.radio.broadcast(world, motion, targets)
-            pairing.deliver(self.radio, motion, message, targets, sightings)
+            pairing.deliver(self.radio, world.alive, motion, message, targets, sightings)
         estimator.correct(pairing.sightings, pairing.inbox)
 
         poses = np.ascontiguousarray(estimator.poses, float)

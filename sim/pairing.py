@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmframe.base.arrays import Floats, Ints, identities
+from swarmframe.base.arrays import Bools, Floats, Ints, identities
 from swarmframe.base.errors import InputError
 from swarmframe.base.kernel import inline, kernel
 from swarmframe.estimators import Inbox, Motion, Sightings
@@ -61,9 +61,11 @@ class Pairing:
             np.zeros((rows, depth, slots)),
         )
 
-    def deliver(self, radio: Radio, motion: Motion, message: Floats, targets: Ints, sightings: Sightings) -> None:
+    def deliver(
+        self, radio: Radio, alive: Bools, motion: Motion, message: Floats, targets: Ints, sightings: Sightings
+    ) -> None:
         _remember(motion, message, targets, sightings, radio.sender, radio.latency, self._rules, self._history)
-        _deliver(self._rules, self._history, self.sightings, self.inbox)
+        _deliver(self._rules, self._history, alive, self.sightings, self.inbox)
 
 
 @kernel
@@ -117,7 +119,7 @@ def _recall(past: _History, observer: int, h: int, target: int, out: Sightings, 
 
 
 @kernel
-def _deliver(rules: _Rules, past: _History, sightings: Sightings, inbox: Inbox) -> None:
+def _deliver(rules: _Rules, past: _History, alive: Bools, sightings: Sightings, inbox: Inbox) -> None:
     rows, depth, slots = past.sender.shape
     for i in range(rows):
         head, first, filled = past.head[i], i - i % rules.team_size, 0
@@ -129,7 +131,7 @@ def _deliver(rules: _Rules, past: _History, sightings: Sightings, inbox: Inbox) 
                 if sender < 0 or past.due[i, h, k] > now + SLACK:
                     continue
                 past.sender[i, h, k] = -1
-                if filled == slots or (back > 0 and _index_of(inbox.sender[i, :filled], sender) >= 0):
+                if not alive[i] or filled == slots or (back > 0 and _index_of(inbox.sender[i, :filled], sender) >= 0):
                     continue
                 inbox.sender[i, filled], inbox.age[i, filled] = sender, now - past.time[i, h]
                 for m in range(past.message.shape[2]):

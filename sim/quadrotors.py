@@ -179,6 +179,10 @@ def exert(drones: Quadrotors) -> None:
 
         sensed = Onboard(velocity + vec(errors, 0), rates + vec(errors, 3), unit(R.z + vec(errors, 6)), r)
         c = rotor_commands(drones.mode, drones.command[i], sensed, body.observer, gains)
+        if not drones.powered[i]:
+            # Or the floor's push would be learnt as a disturbance, and keep a drone that joins from taking off.
+            put_vec(body.observer, 0, ZERO)
+            put_vec(body.observer, 3, ZERO)
         step, most = body.motor_step, gains.max_rotor_speed * drones.powered[i]
         r = (
             _spin_up(r[0], c[0], step, most),

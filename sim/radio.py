@@ -24,7 +24,7 @@ class RadioSettings(Settings):
     """Whom each drone listens to. Unset: those that it sights, and, if sightings are shared, those that sight it."""
     range: float | None = Field(default=None, gt=0)
     """m. Unset: no limit."""
-    rate: float | None = Field(default=None, gt=0)
+    rate: float | None = Field(default=None, gt=0, le=1e6)
     """Hz at which each drone broadcasts. Unset: at every step."""
     latency: float = Field(default=0.0, ge=0, le=2)
     """s, rounded up to a step."""
@@ -34,7 +34,7 @@ class RadioSettings(Settings):
     """The share of messages that are lost, each on its own."""
     burst_loss: float = Field(default=0.0, ge=0, le=1)
     """The share of time for which a link is blacked out."""
-    burst_duration: float = Field(default=0.5, gt=0)
+    burst_duration: float = Field(default=0.5, ge=1e-3)
     """s that one blackout lasts."""
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from swarmframe.assets.lookup import built_in
@@ -76,6 +77,21 @@ class SimSettings(Settings):
                 graph and graph.fixed(count)
             except InputError as error:
                 raise ValueError(f"{key}: {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _cannot_overflow(self) -> Self:
+        """PyBullet would take the resulting NaN without a word."""
+        for key, values, most in (
+            ("aero.wind_velocity", self.aero.wind_velocity, 100),
+            ("motion.twists", self.motion.twists, 1e3),
+            ("motion.travel", self.motion.travel, 1e3),
+            ("swarm.positions", self.swarm.positions, 1e7),
+            ("swarm.headings", self.swarm.headings, 1e3),
+            ("obstacles", [(*o.position, *o.size, o.base) for o in self.obstacles], 1e7),
+        ):
+            if (largest := np.abs(values).max(initial=0)) > most:
+                raise ValueError(f"{key}: numbers must be within ±{most:g}, got {largest:g}")
         return self
 
     @property

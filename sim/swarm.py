@@ -66,7 +66,7 @@ class Swarm:
 
     def reset(self, seed: int | Sequence[int] | Keys = 0) -> None:
         """Start an episode at time zero, with one world for each seed."""
-        seeds, settings = np.array(seed, np.uint64, ndmin=1), self.settings
+        seeds, settings = _checked_seeds(seed), self.settings
         if len(seeds) > 1 and (isinstance(self._engine, BulletEngine) or self._tracks):
             raise InputError("only the 'fast' back end holds more than one world, and not of recorded tracks")
         count, step, sensors = settings.swarm.count, 1 / settings.rate, settings.sensors
@@ -117,12 +117,15 @@ class Swarm:
 
     def restart(self, worlds: Ints, seeds: Keys) -> None:
         """Start new episodes in some of the worlds, and leave the others as they are."""
+        chosen = set(np.asarray(worlds).tolist())
+        if not len(chosen) == len(worlds) == len(seeds) or not all(0 <= world < len(self.time) for world in chosen):
+            raise InputError(f"restart takes different worlds below {len(self.time)} and a seed for each, got {worlds}")
         if len(worlds) == len(self.time):
-            self.reset(seeds[np.argsort(worlds)])
-        else:
+            self.reset(_checked_seeds(seeds)[np.argsort(worlds)])
+        elif len(worlds):
             fresh = copy.copy(self)
             fresh.reset(seeds)
-            graft(self, fresh, worlds, len(self.time))
+            graft(self, fresh, np.asarray(worlds), len(self.time))
 
     def close(self) -> None:
         self._engine.close()
@@ -199,6 +202,13 @@ def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if not np.isfinite(values).all():
         raise InputError(f"an action must be finite, but index {np.argwhere(~np.isfinite(values))[0].tolist()} is not")
     return values
+
+
+def _checked_seeds(seed: int | Sequence[int] | Keys) -> Keys:
+    seeds = np.array(seed, object, ndmin=1).tolist()
+    if not seeds or not all(isinstance(one, int | np.integer) and 0 <= one < 2**64 for one in seeds):
+        raise InputError(f"seed: expected whole numbers from 0 to 2**64 - 1, one for each world, got {seed!r:.80}")
+    return np.array(seeds, np.uint64)
 
 
 def _check_assumptions(estimator: Estimator, settings: SimSettings) -> None:

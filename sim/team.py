@@ -69,10 +69,10 @@ class Launchpad:
         elif team.positions:
             self._places = np.array(team.positions, float)
         else:
-            self._places = make_shape(team.layout, team.count, spacing) + np.array([0, 0, team.height])
+            self._places = make_shape(team.layout, team.count, spacing) + np.array([0, 0, max(team.height, resting)])
         if flying:
             self._places[:, 2] = np.maximum(self._places[:, 2], resting)
-            _refuse_overlap(self._places, airframe, solids)
+            _refuse_overlap(self._places, airframe, team.tilted, solids)
 
     @property
     def extent(self) -> float:
@@ -111,10 +111,14 @@ def _free_cells(team: TeamSettings, spacing: float, margin: float, solids: Any) 
     raise InputError("obstacles: they leave no room to start in; give swarm.positions")
 
 
-def _refuse_overlap(places: Floats, airframe: Airframe, solids: Any) -> None:
-    for i, j in sorted(KDTree(places[:, :2]).query_pairs(2 * airframe.radius)):
-        if abs(places[i, 2] - places[j, 2]) < 2 * airframe.half_height:
+def _refuse_overlap(places: Floats, airframe: Airframe, tilted: bool, solids: Any) -> None:
+    radius, half_height = airframe.radius, airframe.half_height
+    if tilted:
+        radius = half_height = math.hypot(radius, half_height)
+    for i, j in sorted(KDTree(places[:, :2]).query_pairs(2 * radius)):
+        if abs(places[i, 2] - places[j, 2]) < 2 * half_height:
             raise InputError(f"swarm.positions or swarm.spacing: drones {i} and {j} would start inside each other")
     for i, place in enumerate(places):
-        if not _is_clear(place, airframe.half_height, solids):
+        offsets = (offset_to(solid, Vec(*place)) for solid in solids)
+        if any(math.hypot(x, y) < radius and abs(z) < half_height - 1e-9 for x, y, z in offsets):
             raise InputError(f"swarm.positions or swarm.layout: drone {i} would start inside an obstacle")

@@ -14,7 +14,7 @@ SLACK = 1e-7  # s: times this close count as one
 
 
 class SensorTiming(Settings):
-    rate: float | None = Field(default=None, gt=0)
+    rate: float | None = Field(default=None, gt=0, le=1e6)
     """Hz. Unset: at every step."""
     delay: float = Field(default=0.0, ge=0, le=2)
     """s until a reading is available, rounded up to a step."""
