@@ -37,7 +37,8 @@ def on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Outcome
             if not busy:
                 return
             try:
-                wait(list(busy), timeout=_LOOK_FOR_WORKERS_EVERY, return_when="FIRST_COMPLETED")
+                with client.as_current():
+                    wait(list(busy), timeout=_LOOK_FOR_WORKERS_EVERY, return_when="FIRST_COMPLETED")
             except TimeoutError:
                 continue
             for future in [future for future in busy if future.done()]:

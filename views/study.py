@@ -1,0 +1,70 @@
+"""report.html of a sweep or a comparison."""
+
+from html import escape
+from pathlib import Path
+
+from swarmframe.experiments.study import Study, label
+from swarmframe.experiments.study_table import HEADINGS, LEGEND, describe, measured, name_of, problems, summary
+from swarmframe.views import style
+from swarmframe.views.study_figures import study_plots
+
+_PAIRED = ("team_position_error_rms", "team_position_error", "settling_time", "formation_error")
+_COLUMNS = 5
+_TABLE_CSS = "<style>.wide{overflow-x:auto;font-size:14px;white-space:nowrap}</style>"
+
+
+def write_study_report(study: Study, folder: str | Path) -> Path:
+    """Write report.html, and its figures as PDF and PNG in figures/. Returns the page's path."""
+    folder, rows = Path(folder), study.rows
+    comparison = study.keys == ("estimator.name",) and len(study.groups) > 1
+    title = f"{study.name}: {'estimators compared' if comparison else ' × '.join(study.keys) or 'many seeds'}"
+    lost = sum(row["status"] != "ok" for row in rows)
+    verdict = f' <span class="verdict bad">{lost} of {len(rows)} runs gave no result</span>' if lost else ""
+    parts = [
+        f'{_TABLE_CSS}<p class="muted">swarmframe · {escape(folder.resolve().name)}</p>',
+        f"<h1>{escape(title)}{verdict}</h1>",
+        f"<p>{len(rows)} runs: each row below has the same {len(study.seeds)} seeds, from {min(study.seeds)} to "
+        f"{max(study.seeds)}. Every run is in <code>results.csv</code>.</p>",
+    ]
+    if metrics := measured(study):
+        halves = (metrics[k : k + _COLUMNS] for k in range(0, len(metrics), _COLUMNS))
+        parts.append(_section("Results", "<br>".join(_table(summary(study, half)) for half in halves) + _small(LEGEND)))
+    for heading, lines in (("Runs without a result", problems(study)), ("Notes", study.notes)):
+        if lines:
+            parts.append(_section(heading, "".join(f"<p>{escape(line)}</p>" for line in lines)))
+    if comparison and metrics:
+        parts.append(_differences(study, [metric for metric in metrics if metric in _PAIRED]))
+    for plot in study_plots(study):
+        image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
+        caption = f"<p><small>{escape(plot.caption)} <code>figures/{escape(plot.name)}.pdf</code></small></p>"
+        parts.append(_section(plot.title, image + caption))
+    settings = [(key, f"{label(value):.400}") for key, value in study.settings.items()]
+    parts.append(_section("Settings given for all runs", style.table_html(settings, "keys")))
+    style.write_page(folder / "report.html", title, "\n".join(parts))
+    return folder / "report.html"
+
+
+def _differences(study: Study, metrics: list[str]) -> str:
+    first, *others = (group for group in study.groups if group.metrics)
+    rows = [
+        [name_of(group), *(describe(group.minus(first, metric), len(study.seeds), "+") for metric in metrics)]
+        for group in others
+    ]
+    about = (
+        "Taken seed by seed, on the same noise. Negative is better. "
+        "Where the ± is larger than the difference, these seeds do not tell the two apart."
+    )
+    table = _table([[*study.keys, *(HEADINGS[metric] for metric in metrics)], *rows]) + _small(about)
+    return _section(f"Difference from {name_of(first)}", table) if rows else ""
+
+
+def _table(rows: list[list[str]]) -> str:
+    return f'<div class="wide">{style.table_html(rows[1:], header=rows[0])}</div>'
+
+
+def _small(text: str) -> str:
+    return f"<p><small>{escape(text)}</small></p>"
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
