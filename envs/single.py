@@ -24,7 +24,7 @@ class SwarmEnv(gymnasium.Env[Any, Any]):
     (n, 4) in ±1, by default level-frame velocity and yaw rate. `action_channels` names each index.
 
     ## Observation Space
-    (n, 69): each drone's estimate, readings, goal and nearest neighbours. `observation_channels` names each index.
+    (n, 74): each drone's estimate, readings, goal and nearest neighbours. `observation_channels` names each index.
 
     ## Rewards
     The mean over the drones of the task's weighted terms. `info["rewards"]` holds each term for each drone.

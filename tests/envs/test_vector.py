@@ -73,7 +73,7 @@ def test_stable_baselines_sees_each_drone_as_an_environment():
     env.seed(0)
     first = env.reset()
     *_, (observations, rewards, dones, infos) = (env.step(np.zeros((6, 4))) for _ in range(15))
-    assert (first.shape, rewards.shape, dones.all()) == ((6, 69), (6,), True)
+    assert (first.shape, rewards.shape, dones.all()) == ((6, 74), (6,), True)
     assert infos[4]["TimeLimit.truncated"]
     assert infos[4]["terminal_observation"][0] == observations[4][0] == 1
     assert PPO("MlpPolicy", env, n_steps=16, batch_size=48, n_epochs=1, seed=0).learn(192).num_timesteps == 192
