@@ -11,9 +11,9 @@ FIELD_OF_VIEW = np.radians(30.0)  # from top to bottom
 BACK = np.array([np.cos(AZIMUTH) * np.cos(ELEVATION), np.sin(AZIMUTH) * np.cos(ELEVATION), np.sin(ELEVATION)])
 _RIGHT = np.array([-np.sin(AZIMUTH), np.cos(AZIMUTH), 0.0])
 _R_VIEW_WORLD = np.array([_RIGHT, np.cross(BACK, _RIGHT), BACK])
-_SLOPES = np.tan(FIELD_OF_VIEW / 2) * np.array([1.45, 0.7])  # of the part of the picture that the team may fill
+_SLOPES = np.tan(FIELD_OF_VIEW / 2) * np.array([1.42, 0.68])  # of the part of the picture that the team may fill
 _NEAREST = 2.0  # m
-_SLACK = 0.05  # of the distance: smaller moves are not worth making
+_SLACK = 0.032  # of the distance: how far the camera may lag; it rests while it is within half of that
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from swarmframe.base.arrays import Bools, Floats, Ints
 from swarmframe.geometry import align_team, se3
 from swarmframe.scene.camera import Camera
 from swarmframe.scene.palette import AXES, MUTED, STONE, drone_colours
-from swarmframe.scene.shapes import Bodies, Lines, Scene, circle, placed
+from swarmframe.scene.shapes import Bodies, Lines, Scene, circle, placed, ratio_text
 from swarmframe.scene.snapshot import Snapshot
 
 LAYERS = ("heights", "trails", "links", "goals", "tethers", "body axes", "common frame")
@@ -70,7 +70,7 @@ class Director:
             Lines.along(placed(truth[real & snapshot.alive], 1.15 * radius * _AXIS), AXES, 0.9, 1.3),
             Lines.along(placed(origins, 0.06 * camera.distance * _ARROW), AXES, 0.85, 2.4),
         )
-        enlarged = f"drones drawn {radius / snapshot.radius:.1f}x life size"
+        enlarged = f"drones drawn {ratio_text(radius / snapshot.radius)} life size"
         judged = both.sum() >= min(2, len(at))
         return Scene(
             time=snapshot.time,
@@ -94,7 +94,10 @@ class Director:
         middle = (team.max(0) + team.min(0)) / 2
         reach = max(1.6 * float(np.linalg.norm(team - middle, axis=1).max()), 25 * snapshot.radius, 2.0)
         away = np.linalg.norm(extras - middle, axis=1, keepdims=True) / reach
-        wanted = Camera.framing(np.vstack([team, middle + (extras - middle) / np.maximum(away, 1) ** 2]))
+        lift = np.array([0, 0, snapshot.radius])
+        wanted = Camera.framing(
+            np.vstack([team - lift, team + lift, middle + (extras - middle) / np.maximum(away, 1) ** 2])
+        )
         share = float(np.clip((snapshot.time - self._time) / _CAMERA_LAG, 0.04, 0.3))
         self._camera = wanted if self._camera is None else self._camera.towards(wanted, share)
         self._time = snapshot.time

@@ -149,8 +149,8 @@ def _caption(canvas: Canvas, scene: Scene) -> None:
     canvas.text((22, 24), "time", 12, MUTED)
     canvas.text((22, 45), f"{scene.time:.1f} s", 22, INK)
     if scene.error is not None:
-        canvas.text((122, 24), "team position error", 12, MUTED)
-        canvas.text((122, 45), length_text(scene.error), 22, INK)
+        canvas.text((132, 24), "team position error", 12, MUTED)
+        canvas.text((132, 45), length_text(scene.error), 22, INK)
     remarks = [f"grid {grid_step(scene.camera):g} m", *scene.remarks[::-1]]
     for row, remark in enumerate(remarks):
         canvas.text((SIZE[0] - 22, 24 + 17 * row), remark, 12, MUTED, anchor="rm")

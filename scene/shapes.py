@@ -83,6 +83,10 @@ def length_text(metres: float) -> str:
     return f"{100 * metres:.1f} cm" if metres >= 0.01 else f"{1000 * metres:.1f} mm"
 
 
+def ratio_text(ratio: float) -> str:
+    return f"{float(f'{ratio:.2g}'):g}x"
+
+
 def circle(corners: int) -> Floats:
     """(corners + 1, 3): the closed unit circle in the x-y plane."""
     angle = np.linspace(0, 2 * np.pi, corners + 1)

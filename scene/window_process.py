@@ -41,7 +41,8 @@ class _Stage:
         self._aimed: tuple[float, float] | None = None
 
     def space_was_pressed(self) -> bool:
-        return bool(self._bullet.getKeyboardEvents().get(ord(" "), 0) & self._bullet.KEY_WAS_TRIGGERED)
+        """Judged by its release: PyBullet forgets the press of a tap that falls within one frame."""
+        return bool(self._bullet.getKeyboardEvents().get(ord(" "), 0) & self._bullet.KEY_WAS_RELEASED)
 
     def draw(self, scene: Scene, paused: bool) -> None:
         bullet = self._bullet

@@ -38,9 +38,9 @@ background:#667085;white-space:nowrap}.good{background:#0d8565}.bad{background:#
 """
 
 
-def colours(count: int) -> list[tuple[float, ...]]:
+def colours(count: int) -> list[tuple[float, float, float]]:
     """For drones, as in the 3D views, or for any other series."""
-    return [tuple(colour) for colour in palette.drone_colours(count).tolist()]
+    return [(red, green, blue) for red, green, blue in palette.drone_colours(count).tolist()]
 
 
 def new_figure(columns: int = 1, size: tuple[float, float] = (10.0, 3.5)) -> tuple[Figure, list[Axes]]:
@@ -68,8 +68,8 @@ def label(axes: Axes, title: str, x: str, y: str) -> None:
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
-    options = {"loc": "upper right", "fontsize": 8.5, "labelcolor": INK, "edgecolor": "none"} | options
-    box = axes.legend(handles, ["-"] * len(labels), **options)
+    options.setdefault("loc", "upper right")
+    box = axes.legend(handles, ["-"] * len(labels), fontsize=8.5, labelcolor=INK, edgecolor="none", **options)
     for text, words in zip(box.get_texts(), labels, strict=True):  # matplotlib would drop one that starts with _
         text.set(text=words, parse_math=False)
 

@@ -17,6 +17,7 @@ from swarmframe.experiments.output import writing
 from swarmframe.scene import Painter
 from swarmframe.scene.painter import SIZE
 from swarmframe.scene.palette import AXES, INK, MUTED, PAPER, drone_colours
+from swarmframe.scene.shapes import ratio_text
 from swarmframe.views.reel import Footage, Reel
 
 Picture = NDArray[np.uint8]
@@ -96,7 +97,7 @@ def _pictures(reel: Reel, rate: float, progress: Callable[[float, float], None] 
     for frame in range(len(reel)):
         snapshot, speed = reel.snapshot(frame), speeds[min(frame, len(speeds) - 1)]
         if abs(speed - 1) > 0.05:
-            pace = f"{'slow motion' if speed < 1 else 'sped up'}: {float(f'{speed:.2g}'):g}x"
+            pace = f"{'slow motion' if speed < 1 else 'sped up'}: {ratio_text(speed)}"
             snapshot = dataclasses.replace(snapshot, remarks=(pace, *snapshot.remarks))
         yield painter.paint(snapshot)
         if progress is not None:

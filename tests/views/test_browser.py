@@ -61,8 +61,8 @@ def test_chromium_seeks_plays_and_switches_layers_without_leaving_the_machine(ha
         page.get_by_text("t = 4.0 s").wait_for()
         until_orange(lambda pixels: pixels > 200)  # the camera has followed
         for layer in ("Drones", "Estimates", "Trails", "Tethers", "Common frame", "Body axes"):
-            page.get_by_label(layer).click()
+            page.get_by_role("checkbox", name=layer).click()
         until_orange(lambda pixels: pixels == 0)
-        page.get_by_label("Play").click()
+        page.get_by_role("checkbox", name="Play").click()
         page.get_by_text("t = 4.0 s").wait_for(state="detached")
     assert faults == []
