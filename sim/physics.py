@@ -57,6 +57,7 @@ class BulletEngine:
         """Put the bodies where `drones` says, with no contact left over from before."""
         bullet, bodies = self._client, drones.bodies
         bullet.restoreState(self._parked)
+        bullet.performCollisionDetection()  # only this forgets the contacts with the floor
         self._weigh(np.column_stack([bodies["mass"], bodies["inertia"]]))
         positions = drones.T_world_body[:, :3, 3].tolist()
         quaternions = so3.to_quaternion_xyzw(drones.T_world_body[:, :3, :3]).tolist()
