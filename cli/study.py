@@ -118,11 +118,12 @@ def _present(study: "Study", folder: Path, as_json: bool) -> None:
     from swarmframe.experiments.study_table import as_records, problems
     from swarmframe.views.study import write_study_report
 
+    report = write_study_report(study, folder)
     for note in (*study.notes, *(problems(study) if as_json else ())):
         console.print(f"note: {note}")
     legend = f"{len(study.seeds)} seeds; ± and (%) are 95 % confidence intervals; (n=…) counts the runs with a value."
     print(json.dumps(as_records(study), indent=2) if as_json else f"{study}\n\n{legend}", flush=True)
-    lines = f"runs:   {folder / 'results.csv'}\nreport: {write_study_report(study, folder)}"
+    lines = f"runs:   {folder / 'results.csv'}\nreport: {report}"
     (console.print if as_json else print)(lines)
     if not any(group.metrics for group in study.groups):
         raise typer.Exit(1)

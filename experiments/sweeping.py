@@ -63,7 +63,7 @@ def carry_out(
     report = progress or (lambda done, total: None)
     notes, jobs = list(plan.notes), plan.jobs()
     with contextlib.ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(contextlib.closing(connect(scheduler)))
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
         journal = None if folder is None else stack.enter_context(contextlib.closing(Journal(folder, plan, overwrite)))
         outcomes = {run: kept for run, kept in (journal.kept if journal else {}).items() if kept.status == "ok"}
         if outcomes:

@@ -81,8 +81,8 @@ def _against(study: Study, key: str) -> Plot:
         "Means with their 95 % confidence intervals; faint dots are single runs. "
         f"The settling time is of the runs that settled.{left_out}"
     )
-    name = "".join(character if character.isalnum() else "-" for character in key)
-    return Plot(name=f"by-{name}", title=f"By {key}", caption=caption, figure=figure)
+    stem = "".join(character if character.isalnum() else "-" for character in key)
+    return Plot(name=f"by-{stem}", title=f"By {key}", caption=caption, figure=figure)
 
 
 def _room_beside(x: Any) -> Any:
