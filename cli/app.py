@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it is called, so that `--help` is quick."""
 
+import io
 import sys
 
 import typer
@@ -22,6 +23,8 @@ app.command("list")(listing.show)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has λ, or a robot's accents
     try:
         app(prog_name="swarmframe")
     except InputError as error:

@@ -153,8 +153,7 @@ class _Episode:
 def _with_tracks(scenario: Scenario, notes: list[str]) -> tuple[Scenario, dict[str, Track], float]:
     if not scenario.motion.tracks:
         raise InputError("motion.tracks: recorded motion needs track files, or a folder of them")
-    listed = (entry.strip("[]").split(",") if not Path(entry).exists() else [entry] for entry in scenario.motion.tracks)
-    paths = [Path(path.strip()) for entries in listed for path in entries]
+    paths = scenario.motion.track_paths()
     tracks = read_tracks(paths, notes)
     if "count" in scenario.swarm.model_fields_set and scenario.swarm.count != len(tracks):
         raise InputError(f"swarm.count is {scenario.swarm.count}, but motion.tracks has {len(tracks)} tracks")

@@ -81,9 +81,7 @@ class Plan:
 
     def _inputs(self, scenario: Scenario) -> Iterator[tuple[str, list[Path]]]:
         if scenario.motion.kind == "recorded":
-            entries = scenario.motion.tracks
-            listed = ([entry] if Path(entry).exists() else entry.strip("[]").split(",") for entry in entries)
-            paths = [Path(name.strip()) for names in listed for name in names]
+            paths = scenario.motion.track_paths()
             yield TRACKS, [file for path in paths for file in (files_in(path, self.notes) if path.is_dir() else [path])]
         if scenario.swarm.airframe not in built_in("airframe"):
             yield "swarm.airframe", [Path(scenario.swarm.airframe)]

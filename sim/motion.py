@@ -1,6 +1,7 @@
 """The three sources of motion: physical flight, prescribed twists and recorded tracks."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -31,6 +32,11 @@ class MotionSettings(Settings):
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [str(path) for path in value] if isinstance(value, list | tuple) else [str(value)]
+
+    def track_paths(self) -> list[Path]:
+        """A shell takes the quotes out of ["a", "b"], so an entry that names no file is split at its commas."""
+        listed = ([entry] if Path(entry).exists() else entry.strip("[]").split(",") for entry in self.tracks)
+        return [Path(name.strip()) for names in listed for name in names]
 
 
 class PrescribedTwists:
