@@ -47,7 +47,7 @@ class _Stage:
     def draw(self, scene: Scene, paused: bool) -> None:
         bullet = self._bullet
         bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, 0)
-        if not 0.75 < self._radius / scene.radius < 1.33:
+        if not 0.83 < self._radius / scene.radius < 1.2:
             self._radius = scene.radius
             for pool in self._bodies.values():
                 while pool:
