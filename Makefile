@@ -7,7 +7,8 @@ INLINED := base/kernel.py base/random.py geometry/algebra.py $(wildcard estimato
 .PHONY: demo test test-all lint clean
 
 demo: .venv/core
-	$(BIN)/swarmframe run formation --out runs/demo --overwrite --video runs/demo/formation.gif
+	$(BIN)/swarmframe run formation --set estimator.name=asymptotic --set duration=7 \
+		--out runs/demo --overwrite --video runs/demo/formation.gif
 
 test: lint .venv/kernels
 	$(BIN)/pytest -q -n 2

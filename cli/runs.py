@@ -92,17 +92,15 @@ def _pointing_to_partial(folder: Path | None) -> Iterator[None]:
 
 
 def _present(result: "Result", as_json: bool, video: Path | None) -> None:
+    from swarmframe.views import write_report, write_video
+
+    made = {"log": result.folder, "report": write_report(result, result.folder)} if result.folder else {}
     for note in result.notes:
         console.print(f"note: {note}")
     print(json.dumps(result.metrics, indent=2) if as_json else summarise(result), flush=True)
-    if result.folder is None:
-        return
-    from swarmframe.views import write_report, write_video
-
-    made = {"log": result.folder, "report": write_report(result, result.folder)}
-    if video is not None:
+    if video is not None and result.folder is not None:
         with progress_bar("Drawing the video") as progress:
             write_video(result.folder, video, progress=progress)
         made["animation"] = video
-    lines = "\n".join(f"{what + ':':<11}{path}" for what, path in made.items())
-    (console.print if as_json else print)(lines)
+    for what, path in made.items():
+        (console.print if as_json else print)(f"{what + ':':<11}{path}")

@@ -11,6 +11,7 @@ from swarmframe.base.errors import InputError
 LOG_ENTRIES = (
     *("odometry", "truth", "gravity", "estimate", "goal", "figures"),
     *("relative.csv", "errors.csv", "scenario.toml", "scene.json", "metrics.json", "report.html"),
+    *("sweep.jsonl", "results.csv"),  # so that a run never mixes with a sweep
 )
 
 

@@ -63,24 +63,24 @@ def write_report(result: Result, folder: str | Path) -> Path:
         "</div>",
     ]
     if result.notes:
-        parts.append(_section("Notes on the input", "".join(f"<p>{escape(note)}</p>" for note in result.notes)))
+        parts.append(
+            style.section_html("Notes on the input", "".join(f"<p>{escape(note)}</p>" for note in result.notes))
+        )
     for plot in figures.plots(result):
         image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
         caption = f"<p><small>{escape(plot.caption)} <code>figures/{plot.name}.pdf</code></small></p>"
-        parts.append(_section(plot.title, image + caption))
+        parts.append(style.section_html(plot.title, image + caption))
     missing = ", ".join(key for key, value in metrics.items() if value is None)
     unmeasured = f"<p><small>Not measured in this run: {escape(missing)}.</small></p>" if missing else ""
-    parts.append(_section("Metrics", style.table_html(rows.values(), "metrics") + unmeasured))
+    parts.append(style.section_html("Metrics", style.table_html(rows.values(), "metrics") + unmeasured))
     settings, defaults = _settings(scenario), _settings(Scenario.parse({"sensors": {}}))
     changed = [(key, value) for key, value in settings.items() if defaults.get(key) != value]
     everything = f"<details><summary>All settings</summary>{style.table_html(settings.items(), 'keys')}</details>"
-    parts.append(_section("Settings that differ from the defaults", style.table_html(changed, "keys") + everything))
+    parts.append(
+        style.section_html("Settings that differ from the defaults", style.table_html(changed, "keys") + everything)
+    )
     style.write_page(folder / "report.html", title, "\n".join(parts))
     return folder / "report.html"
-
-
-def _section(title: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{body}</section>"
 
 
 def _verdict(result: Result) -> tuple[str, str, str]:

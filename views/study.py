@@ -28,18 +28,20 @@ def write_study_report(study: Study, folder: str | Path) -> Path:
     ]
     if metrics := measured(study):
         halves = (metrics[k : k + _COLUMNS] for k in range(0, len(metrics), _COLUMNS))
-        parts.append(_section("Results", "<br>".join(_table(summary(study, half)) for half in halves) + _small(LEGEND)))
+        parts.append(
+            style.section_html("Results", "<br>".join(_table(summary(study, half)) for half in halves) + _small(LEGEND))
+        )
     for heading, lines in (("Runs without a result", problems(study)), ("Notes", study.notes)):
         if lines:
-            parts.append(_section(heading, "".join(f"<p>{escape(line)}</p>" for line in lines)))
+            parts.append(style.section_html(heading, "".join(f"<p>{escape(line)}</p>" for line in lines)))
     if comparison and metrics:
         parts.append(_differences(study, [metric for metric in metrics if metric in _PAIRED]))
     for plot in study_plots(study):
         image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
         caption = f"<p><small>{escape(plot.caption)} <code>figures/{escape(plot.name)}.pdf</code></small></p>"
-        parts.append(_section(plot.title, image + caption))
+        parts.append(style.section_html(plot.title, image + caption))
     settings = [(key, f"{label(value):.400}") for key, value in study.settings.items()]
-    parts.append(_section("Settings given for all runs", style.table_html(settings, "keys")))
+    parts.append(style.section_html("Settings given for all runs", style.table_html(settings, "keys")))
     style.write_page(folder / "report.html", title, "\n".join(parts))
     return folder / "report.html"
 
@@ -55,7 +57,7 @@ def _differences(study: Study, metrics: list[str]) -> str:
         "Where the ± is larger than the difference, these seeds do not tell the two apart."
     )
     table = _table([[*study.keys, *(HEADINGS[metric] for metric in metrics)], *rows]) + _small(about)
-    return _section(f"Difference from {name_of(first)}", table) if rows else ""
+    return style.section_html(f"Difference from {name_of(first)}", table) if rows else ""
 
 
 def _table(rows: list[list[str]]) -> str:
@@ -64,7 +66,3 @@ def _table(rows: list[list[str]]) -> str:
 
 def _small(text: str) -> str:
     return f"<p><small>{escape(text)}</small></p>"
-
-
-def _section(title: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{body}</section>"

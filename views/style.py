@@ -108,6 +108,10 @@ def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
     return png.getvalue()
 
 
+def section_html(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
 def image_html(png: bytes, description: str) -> str:
     return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
