@@ -109,7 +109,7 @@ def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
 
 
 def section_html(title: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+    return f"<section><h2>{html.escape(title)}</h2>{body}</section>"
 
 
 def image_html(png: bytes, description: str) -> str:
