@@ -1,6 +1,6 @@
 """Estimators of each drone's pose in a common frame. Nothing here needs PyBullet."""
 
-from swarmframe.estimators.baselines import DeadReckoning, Oracle
+from swarmframe.estimators.baselines import DeadReckoning, Oracle, level_poses
 from swarmframe.estimators.central import Central
 from swarmframe.estimators.checker import check_estimator
 from swarmframe.estimators.filter import Filter
@@ -26,6 +26,7 @@ __all__ = [
     "SightingKind",
     "Sightings",
     "check_estimator",
+    "level_poses",
     "predicted_frame",
     "settling_bound",
 ]

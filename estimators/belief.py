@@ -39,7 +39,8 @@ BELIEF = np.dtype(
         ("turn", complex),  # that frame's heading in the common frame, as a unit number
         ("born", float),  # when its common frame was founded; infinite while it is alone
         ("founder", float),
-        ("depth", float),  # hops from the founder when it adopted the frame
+        ("depth", float),  # hops from the founder
+        ("reach", float),  # the largest depth that it has heard of in its frame
         ("follows_until", float),
     ]
 )
@@ -74,6 +75,11 @@ def no_evidence() -> Evidence:
 @inline
 def add_blocks(a: Blocks, b: Blocks) -> Blocks:
     return Blocks(a.pp + b.pp, a.pr + b.pr, a.rr + b.rr)
+
+
+@inline
+def scale_blocks(a: Blocks, factor: float) -> Blocks:
+    return Blocks(a.pp * factor, a.pr * factor, a.rr * factor)
 
 
 @inline
@@ -163,8 +169,12 @@ def gravity_evidence(R_common_body: Mat, up: Vec, variance: float) -> Evidence:
 
 
 @inline
-def update(belief: Record, evidence: Evidence) -> None:
-    P = invert_blocks(add_blocks(invert_blocks(covariance_of(belief)), evidence.matrix))
+def update(belief: Record, gravity: Evidence, sightings: Evidence, novelty: float) -> None:
+    """A Kalman update, after which only the share `novelty` of the sightings' information is kept."""
+    known = add_blocks(invert_blocks(covariance_of(belief)), gravity.matrix)
+    P = invert_blocks(add_blocks(known, sightings.matrix))
+    pull, torque = sightings.position, sightings.rotation + gravity.rotation
+    nudge(belief, P.pp @ pull + P.pr @ torque, unrotate(P.pr, pull) + P.rr @ torque)
+    if novelty < 1:
+        P = invert_blocks(add_blocks(known, scale_blocks(sightings.matrix, novelty)))
     set_covariance(belief, P)
-    shift = P.pp @ evidence.position + P.pr @ evidence.rotation
-    nudge(belief, shift, unrotate(P.pr, evidence.position) + P.rr @ evidence.rotation)

@@ -38,13 +38,13 @@ class Central(Estimator):
         self._drift = np.repeat([setup.linear_noise, setup.angular_noise], 3) ** 2 + VARIANCE_FLOOR
         self._T_odometry_body = identities(count)
         self._up, self._up_noise = setup.up.copy(), np.full(count, np.inf)
-        self._anchored, self._time = np.zeros(count, bool), np.zeros(count)
+        self._anchored = np.zeros(count, bool)
         self._P = np.zeros((count // self._size, 6 * self._size, 6 * self._size))
 
     def predict(self, motion: Motion) -> None:
         self._scout.predict(motion)
         self._up[:], self._up_noise[:] = motion.up, motion.up_noise
-        self._anchored[:], self._time[:] = motion.anchored, motion.time
+        self._anchored[:] = motion.anchored
         self._T_odometry_body = self._T_odometry_body @ motion.T_before_now
         moved = self.poses @ motion.T_before_now
         for P, team in zip(self._P, self._teams(), strict=True):
@@ -56,8 +56,8 @@ class Central(Estimator):
         return np.hstack([self._T_odometry_body.reshape(-1, 16), self._scout.message()])
 
     def correct(self, sightings: Sightings, inbox: Inbox) -> None:
-        used = self._scout._correct(sightings, inbox._replace(message=inbox.message[..., 16:].copy()))
-        entering = self._scout._beliefs["follows_until"] > self._time
+        self._scout.correct(sightings, inbox._replace(message=inbox.message[..., 16:]))
+        entering, used = self._scout.following, self._scout.accepted
         for P, team in zip(self._P, self._teams(), strict=True):
             if entering[team].any() or not self._scout.joined[team].any():
                 self.poses[team] = self._scout.poses[team]

@@ -52,7 +52,7 @@ def _fly(estimator: Estimator, parts: list[slice], steps: int) -> Iterator[tuple
         one.reset(_rows(setup, part))
     motion = Motion.still(_COUNT)
     motion.twist[:], motion.up_noise[:] = twist, 0.01
-    stride = se3.exp(_DT * twist)
+    stride, size = se3.exp(_DT * twist), None
     for step in range(steps):
         if step:
             truth = truth @ stride
@@ -61,6 +61,8 @@ def _fly(estimator: Estimator, parts: list[slice], steps: int) -> Iterator[tuple
         for one, part in copies:
             one.predict(_rows(motion, part))
         messages = np.vstack([_checked_message(one, len(setup.ids[part])) for one, part in copies])
+        _require(size in (None, messages.shape[1]), f"message() changes its size, from {size} to {messages.shape[1]}")
+        size = messages.shape[1]
         sightings, inbox = _exchange(truth, messages, estimator.shares_sightings)
         for one, part in copies:
             one.correct(_rows(sightings, part), _rows(inbox, part))
@@ -69,11 +71,7 @@ def _fly(estimator: Estimator, parts: list[slice], steps: int) -> Iterator[tuple
 
 def _exchange(truth: Floats, messages: Floats, shared: bool) -> tuple[Sightings, Inbox]:
     sightings = Sightings.empty(*_NEIGHBOURS.shape)
-    sightings.kind[:], sightings.covariance[:], sightings.rotation_noise[:] = (
-        SightingKind.POSE,
-        1e-4 * np.eye(3),
-        0.01,
-    )
+    sightings.kind[:], sightings.covariance[:], sightings.rotation_noise[:] = SightingKind.POSE, 1e-4 * np.eye(3), 0.01
     sightings.T_body_target[:] = se3.inverse(truth)[:, None] @ truth[_NEIGHBOURS]
     inbox = Inbox.empty(_COUNT, _COUNT - 1, 0)._replace(sender=_NEIGHBOURS, message=messages[_NEIGHBOURS])
     if shared:
@@ -103,6 +101,10 @@ def _checked_poses(estimator: Estimator, rows: int) -> Floats:
     _require(np.isfinite(poses).all(), "poses are not finite")
     rigid = np.allclose(R @ R.mT, np.eye(3), atol=1e-6) and (np.linalg.det(R) > 0).all()
     _require(rigid and np.allclose(poses[:, 3], [0, 0, 0, 1]), "poses are not rigid transforms")
+    if estimator.covariance is not None:
+        spread = np.asarray(estimator.covariance)
+        valid = np.isfinite(spread).all() and np.linalg.eigvalsh(spread + spread.mT).min() > -1e-9
+        _require(valid, "covariance is not positive semi-definite")
     return poses
 
 

@@ -23,21 +23,35 @@ from swarmframe.estimators.belief import (
     move,
     no_evidence,
     restart_covariance,
+    scale_blocks,
     set_covariance,
     update,
 )
-from swarmframe.estimators.frame_fit import CONTACT, add_sample
+from swarmframe.estimators.frame_fit import CONTACT, GATE, add_sample
 from swarmframe.estimators.innovation import as_evidence, as_sample, innovation_of
 from swarmframe.estimators.interface import Estimator
-from swarmframe.estimators.membership import WORLD, found, greet, is_alone, leave, outranks, same_frame, seek_frame
+from swarmframe.estimators.membership import (
+    WORLD,
+    found,
+    greet,
+    is_alone,
+    leave,
+    measure_width,
+    outranks,
+    same_frame,
+    seek_frame,
+)
 from swarmframe.estimators.readings import Inbox, Motion, Setup, SightingKind, Sightings
 from swarmframe.geometry import Graph
 from swarmframe.geometry.algebra import IDENTITY, ZERO, heading, mat, pose, put_mat, put_pose, transpose, vec
 
-_CONTACTS = 12  # neighbours remembered at once
+_SPARE_CONTACTS = 4  # neighbours remembered beyond those that one inbox holds
 _CALM_TIME = 0.3  # s without word of a better frame before a drone calls itself joined
-_LOST_AFTER = 10  # rounds in which steady sightings all contradict a drone
+_NEAR_MISS = 2 * GATE  # χ² below which a contradiction is put down to an understated covariance
+_LOST_AFTER = 20  # steady sightings in a row that contradict a drone
 _SEAM_AFTER = 60  # steady sightings on one link that contradict two drones which others bear out
+_NARROW = 3.0  # hops from the founder within which a team keeps all of each sighting's information
+_REACH_MEMORY = 60.0  # s over which word of the team's width fades
 _FIRST_TILT_VARIANCE = 0.1
 
 _PRIVATE = np.dtype(
@@ -48,6 +62,7 @@ _PRIVATE = np.dtype(
         ("up_variance", float),
         ("anchored", bool),
         ("calm_since", float),
+        ("offered_at", float),
         ("doubts", np.int64),
     ],
     align=True,
@@ -60,6 +75,8 @@ class Filter(Estimator):
     shares_sightings = True
     joined: Bools
     covariance: Floats
+    accepted: Bools
+    """(n, k): which of the drones' own sightings the last `correct` used."""
 
     def reset(self, setup: Setup) -> None:
         count = len(setup.ids)
@@ -69,9 +86,9 @@ class Filter(Estimator):
         self._drift = (setup.linear_noise**2 + VARIANCE_FLOOR, setup.angular_noise**2 + VARIANCE_FLOOR)
         self._beliefs: Any = np.zeros(count, BELIEF)
         self._private: Any = np.zeros(count, _PRIVATE)
-        self._contacts: Any = np.zeros((count, _CONTACTS), CONTACT)
+        self._contacts: Any = np.zeros((count, 0), CONTACT)
+        self._make_room(count, 0)
         self._private["id"] = setup.ids
-        self._contacts["sender"], self._contacts["heard_at"] = -1, -np.inf
         _start(level_poses(setup.up), self._beliefs, self._private)
         self._publish()
 
@@ -82,18 +99,25 @@ class Filter(Estimator):
         return self._beliefs.view(float).reshape(len(self._beliefs), -1)
 
     def correct(self, sightings: Sightings, inbox: Inbox) -> None:
-        self._correct(sightings, inbox)
+        if self.accepted.shape != inbox.sender.shape:
+            self._make_room(*inbox.sender.shape)
+        heard = np.ascontiguousarray(inbox.message, float).view(BELIEF)
+        _correct(sightings, inbox, heard, *self._drift, self._beliefs, self._private, self._contacts, self.accepted)
+        self._publish()
 
     def broken_assumption(self, graph: Graph, anchors: Ints) -> str | None:
         return None if len(anchors) else not_connected(graph)
 
-    def _correct(self, sightings: Sightings, inbox: Inbox) -> Bools:
-        """Returns (n, k): which of the drones' own sightings were used."""
-        heard = np.ascontiguousarray(inbox.message).view(BELIEF)
-        used = np.zeros(inbox.sender.shape, bool)
-        _correct(sightings, inbox, heard, *self._drift, self._beliefs, self._private, self._contacts, used)
-        self._publish()
-        return used
+    @property
+    def following(self) -> Bools:
+        """(n,): who has just entered a frame, and is still placed by its neighbours instead of filtering."""
+        return self._beliefs["follows_until"] > self._private["time"]
+
+    def _make_room(self, count: int, slots: int) -> None:
+        self.accepted = np.zeros((count, slots), bool)
+        more = np.zeros((count, max(slots + _SPARE_CONTACTS - self._contacts.shape[1], 0)), CONTACT)
+        more["sender"], more["heard_at"] = -1, -np.inf
+        self._contacts = np.hstack([self._contacts, more])
 
     def _publish(self) -> None:
         _publish(self._beliefs, self._private, self.poses, self.covariance, self.joined)
@@ -105,7 +129,7 @@ def _start(poses: Floats, beliefs: Any, private: Any) -> None:
         us = beliefs[i]
         put_pose(us.pose, pose(poses[i]))
         set_covariance(us, Blocks(IDENTITY * VARIANCE_FLOOR, NO_MATRIX, IDENTITY * _FIRST_TILT_VARIANCE))
-        us.turn = 1
+        us.turn, private[i].offered_at = 1, math.inf
         found(us, math.inf, private[i].id)
 
 
@@ -117,6 +141,7 @@ def _predict(
         us, own = beliefs[i], private[i]
         move(us, pose(motion.T_before_now[i]), linear_drift * motion.dt[i], angular_drift * motion.dt[i])
         own.time, own.anchored, own.up_variance = motion.time[i], motion.anchored[i], motion.up_noise[i] ** 2
+        us.reach = max(us.depth, us.reach / (1 + motion.dt[i] / _REACH_MEMORY))
         for axis in range(3):
             own.up[axis] = motion.up[i, axis]
         if own.anchored:
@@ -141,40 +166,48 @@ def _correct(
     beliefs: Any,
     private: Any,
     contacts: Any,
-    used: Bools,
+    accepted: Bools,
 ) -> None:
     for i in range(len(beliefs)):
         us, own = beliefs[i], private[i]
         evidence = no_evidence()
-        borne_out = contradicted = seam = False
+        borne_out = near_miss = seam = False
+        contradictions = 0
         for k in range(inbox.sender.shape[1]):
+            accepted[i, k] = False
             if inbox.sender[i, k] < 0:
                 continue
             them = heard[i, k, 0]
-            contact = contacts[i, greet(contacts[i], inbox.sender[i, k], them, own.time)]
+            contact = contacts[i, greet(contacts[i], k, inbox.sender[i, k], them, own.time)]
             if outranks(them, us):
                 own.calm_since = own.time
             # A follower's pose only repeats what others told it, so it is no evidence yet.
             peers = same_frame(us, them) and own.time >= max(us.follows_until, them.follows_until)
+            if peers:
+                measure_width(us, them)
             for end in range(2):
                 by_us = end == 0
                 if (sightings.kind[i, k] if by_us else inbox.seen_by.kind[i, k]) == SightingKind.NONE:
                     continue
                 seen = innovation_of(us, them, sightings, inbox, i, k, by_us)
-                steady = add_sample(contact, as_sample(us, them, seen), own.time, linear_drift, angular_drift)
+                drift = 2 * linear_drift + angular_drift * seen.squared_range
+                steady = add_sample(contact, as_sample(us, them, seen), own.time, drift, angular_drift)
                 if not peers:
                     continue
-                passes, news = as_evidence(us, them, seen)
-                if passes:
+                surprise, news = as_evidence(us, them, seen)
+                if surprise < GATE:
                     evidence, borne_out, contact.conflicts = add_evidence(evidence, news), True, 0
-                    used[i, k] |= by_us
+                    accepted[i, k] |= by_us
                 elif steady:
-                    contradicted, contact.conflicts = True, contact.conflicts + 1
+                    contradictions, contact.conflicts = contradictions + 1, contact.conflicts + 1
+                    near_miss |= surprise < _NEAR_MISS
             if contact.conflicts >= _SEAM_AFTER and own.id < contact.sender:
                 seam, contact.conflicts = True, 0
         if not own.anchored:
             _absorb(us, own, evidence, borne_out)
-            own.doubts = 0 if borne_out else own.doubts + contradicted
+            own.doubts = 0 if borne_out else own.doubts + contradictions
+            if near_miss and not borne_out:
+                set_covariance(us, scale_blocks(covariance_of(us), 2.0))
         if own.doubts >= _LOST_AFTER:
             leave(us, own.id, contacts[i])
             own.doubts = 0
@@ -182,19 +215,18 @@ def _correct(
             # Two parts of one frame have drifted apart. A twin that is a little older spreads over both.
             found(us, us.born - 1e-6, WORLD if own.anchored else own.id)
         born, founder = us.born, us.founder
-        seek_frame(us, own.id, contacts[i], own.time, linear_drift, angular_drift)
+        seek_frame(us, own, contacts[i])
         if us.born != born or us.founder != founder:
             own.calm_since = own.time
 
 
 @inline
 def _absorb(us: Record, own: Record, evidence: Evidence, has_sightings: bool) -> None:
-    has_gravity = math.isfinite(own.up_variance)
-    if has_gravity:
-        evidence = add_evidence(evidence, gravity_evidence(mat(us.pose), vec(own.up, 0), own.up_variance))
+    if has_sightings or math.isfinite(own.up_variance):
+        # The wider the team, the more of a neighbour's error is shared, and the less a sighting settles.
+        novelty = _NARROW / max(us.reach, _NARROW) if has_sightings else 1.0
+        update(us, gravity_evidence(mat(us.pose), vec(own.up, 0), own.up_variance), evidence, novelty)
         own.up_variance = math.inf
-    if has_gravity or has_sightings:
-        update(us, evidence)
 
 
 @kernel

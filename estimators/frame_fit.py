@@ -27,6 +27,8 @@ CONTACT = np.dtype(
         ("theirs", float, (3,)),
         ("spin", complex),
         ("fitted_at", float),
+        ("wander", float),  # m² by which the two odometries have drifted over the fit's span
+        ("drift", float),  # m²/s at which that grows
         ("agreed", np.int64),
         ("misfits", np.int64),
         # Its latest word on its common frame, and where its odometry frame lies in that.
@@ -82,24 +84,28 @@ def fit_of(contact: Record, time: float) -> Fit:
 def fit_to_their_common_frame(contact: Record, time: float) -> Fit:
     fit = fit_of(contact, time)
     theirs = vec(contact.origin, 0) + turned(contact.turn, fit.theirs)
-    return Fit(fit.weight, fit.ours, theirs, fit.spin * contact.turn.conjugate())
+    # Drift does not average out, so it bounds what any number of sightings can tell.
+    worth = 1 / (1 + fit.weight * (contact.wander + contact.drift * (time - contact.fitted_at)))
+    return Fit(fit.weight * worth, fit.ours, theirs, fit.spin * contact.turn.conjugate() * worth)
 
 
 @inline
-def add_sample(contact: Record, sample: Fit, time: float, linear_drift: float, angular_drift: float) -> bool:
-    """Add one sighting to the fit, unless it contradicts those before it. The drifts are variances per second."""
-    fit = no_fit()
+def add_sample(contact: Record, sample: Fit, time: float, drift: float, angular_drift: float) -> bool:
+    """Add one sighting to the fit, unless it contradicts those before it. The drifts are in m²/s and rad²/s."""
+    fit, wander = no_fit(), 0.0
     if contact.agreed > 0:
+        wander = contact.wander + drift * (time - contact.fitted_at)
         fit = fit_of(contact, time)
         lever = sample.theirs - fit.theirs
         miss = sample.ours - fit.ours - turned(direction(fit.spin), lever)
         yaw_variance = 1 / (abs(fit.spin) + 1) + angular_drift * MEMORY
-        variance = 1 / sample.weight + 1 / fit.weight + linear_drift * MEMORY + yaw_variance * dot(lever, lever)
+        variance = 1 / sample.weight + 1 / fit.weight + wander + yaw_variance * dot(lever, lever)
         if dot(miss, miss) > GATE * variance:
             contact.misfits += 1
             if contact.misfits < min(TRUSTED, contact.agreed):
                 return False
             fit, contact.agreed = no_fit(), 0
+    contact.wander, contact.drift = wander * (fit.weight / (fit.weight + sample.weight)) ** 2, drift
     fit = pool(fit, sample)
     contact.weight, contact.spin, contact.fitted_at = fit.weight, fit.spin, time
     put_vec(contact.ours, 0, fit.ours)

@@ -15,7 +15,7 @@ from swarmframe.estimators.belief import (
     transport,
     turned,
 )
-from swarmframe.estimators.frame_fit import GATE, Fit
+from swarmframe.estimators.frame_fit import Fit
 from swarmframe.estimators.readings import Inbox, SightingKind, Sightings
 from swarmframe.geometry.algebra import (
     IDENTITY,
@@ -50,6 +50,7 @@ class Innovation(NamedTuple):
     """The rotation vector from our idea of its attitude to theirs."""
     covariance: Mat
     rotation_variance: float
+    squared_range: float
 
 
 @inline
@@ -68,7 +69,10 @@ def innovation_of(
     elif kind == SightingKind.POSITION_YAW:
         turn = UP * wrap(heading(theirs.R) - heading(ours.R))
     covariance = observer.R @ mat(source.covariance[i, k]) @ transpose(observer.R) + IDENTITY * VARIANCE_FLOOR
-    return Innovation(kind, ours.p, theirs.p, target.p, turn, covariance, source.rotation_noise[i, k] ** 2)
+    rotation_variance = source.rotation_noise[i, k] ** 2
+    return Innovation(
+        kind, ours.p, theirs.p, target.p, turn, covariance, rotation_variance, dot(sighting.p, sighting.p)
+    )
 
 
 @inline
@@ -87,8 +91,8 @@ def as_sample(us: Record, them: Record, seen: Innovation) -> Fit:
 
 
 @inline
-def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[bool, Evidence]:
-    """Whether the sighting passes the gate, and its information. Their uncertainty counts as its noise."""
+def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[float, Evidence]:
+    """The sighting's χ², and its information. Their uncertainty counts as its noise."""
     lever = seen.target - position(us.pose)
     ours = transport(covariance_of(us), lever)
     theirs = transport(covariance_of(them), seen.target - position(them.pose))
@@ -110,4 +114,4 @@ def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[bool, Evide
     coupling = times_hat(weight, ZERO - lever)
     matrix = Blocks(weight, coupling, times_hat(transpose(coupling), ZERO - lever) + turn_weight)
     pull = weight @ miss
-    return surprise < GATE, Evidence(matrix, pull, cross(lever, pull) + turn_weight @ seen.turn)
+    return surprise, Evidence(matrix, pull, cross(lever, pull) + turn_weight @ seen.turn)
