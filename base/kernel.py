@@ -10,7 +10,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without Numba's reference counting, whose atomic operations on every
 # array argument and slice cost more than the arithmetic.
-INLINE_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+INLINE_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:

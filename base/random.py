@@ -7,6 +7,7 @@ noise is the same in any batch.
 import math
 import zlib
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from swarmframe.base.arrays import Floats, Keys
 from swarmframe.base.kernel import inline, kernel
 
 _CELLS = 4096
-_QUANTILES = np.array([NormalDist().inv_cdf(cell / _CELLS) for cell in range(1, _CELLS)])
-_TAIL_START = float(_QUANTILES[-1])
+_STARTS = np.array([NormalDist().inv_cdf(max(cell, 1) / _CELLS) for cell in range(_CELLS)])
+_SLOPES = np.diff(_STARTS) / 512
+_TAIL = np.array([NormalDist().inv_cdf((step + 0.5) / (512 * _CELLS)) for step in range(512)])
 
 
 @inline
@@ -34,15 +36,24 @@ def uniform(key: np.uint64, index: int) -> float:
 
 
 @inline
+def three_normals(key: np.uint64, index: int) -> tuple[float, float, float]:
+    """Standard normals from 21 bits of one hash each, so they reach to 5 σ."""
+    bits = np.int64(fold(key, index) >> np.uint64(1))
+    return _quantile(bits & 0x1FFFFF), _quantile((bits >> 21) & 0x1FFFFF), _quantile(bits >> 42)
+
+
+@inline
 def normal(key: np.uint64, index: int) -> float:
-    """Standard normal, from a table of quantiles; beyond 3.5 σ, from the tail's asymptotic form."""
-    place = uniform(key, index) * _CELLS
-    cell = int(place)
-    within = place - cell
+    return three_normals(key, index)[0]
+
+
+@inline
+def _quantile(bits: Any) -> float:
+    """Straight lines between the quantiles of 4096 cells, but in the tails, where they bend too much."""
+    cell, within = bits >> 9, bits & 511
     if 0 < cell < _CELLS - 1:
-        return _QUANTILES[cell - 1] + within * (_QUANTILES[cell] - _QUANTILES[cell - 1])
-    tail = math.sqrt(_TAIL_START * _TAIL_START - 1.88 * math.log(max(within, 1e-12)))
-    return tail if cell else -tail
+        return _STARTS[cell] + (within + 0.5) * _SLOPES[cell]
+    return -_TAIL[within] if cell else _TAIL[within]
 
 
 def stream(seeds: Keys, name: str, count: int = 1) -> Keys:

@@ -9,7 +9,7 @@ from swarmframe.base.arrays import Bools, Floats
 from swarmframe.base.errors import InputError
 from swarmframe.base.kernel import inline, kernel
 from swarmframe.controllers.observation import NEIGHBOURS, OBSERVATION, OBSERVATION_BOUND, OBSERVATION_SIZE, OBSTACLES
-from swarmframe.geometry.algebra import clip, dot, levelling, pose, put_mat, put_vec, transpose, vec
+from swarmframe.geometry.algebra import dot, levelling, pose, put_mat, put_vec, transpose, vec
 from swarmframe.sim import Swarm
 
 _NO_COVARIANCE = np.empty((0, 6, 6))
@@ -33,7 +33,7 @@ def observe(swarm: Swarm, goals: Floats, goal_velocity: Floats) -> Floats:
         goals,
         goal_velocity,
         flat.view(OBSERVATION),
-        flat,
+        flat.ravel(),
     )
     return flat.reshape(*goals.shape[:2], OBSERVATION_SIZE)
 
@@ -62,10 +62,10 @@ def _observe(
     goals: Floats,
     goal_velocity: Floats,
     records: Any,
-    flat: Floats,
+    numbers: Floats,
 ) -> None:
     count = goals.shape[1]
-    for i in range(len(flat)):
+    for i in range(len(records)):
         seen, (world, drone) = records[i, 0], divmod(i, count)
         T, goal = pose(T_common_body[i]), vec(goals[world, drone], 0)
         R_level_body = levelling(vec(up[i], 0))
@@ -98,9 +98,6 @@ def _observe(
                 seen.obstacle_mask[k] = 1
                 put_vec(seen.obstacle_offset[k], 0, R_level_body @ vec(obstacles[i, k], 1))
 
-        for k in range(flat.shape[1]):
-            if not abs(flat[i, k]) <= OBSERVATION_BOUND:
-                value = flat[i, k]
-                flat[i, k] = (
-                    OBSERVATION_BOUND if math.isnan(value) else clip(value, -OBSERVATION_BOUND, OBSERVATION_BOUND)
-                )
+    bound = np.float32(OBSERVATION_BOUND)
+    for k in range(len(numbers)):
+        numbers[k] = max(numbers[k], -bound) if numbers[k] < bound else bound  # NaN becomes the bound

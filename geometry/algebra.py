@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from swarmframe.base.arrays import Floats
 from swarmframe.base.kernel import INLINE_OPTIONS, inline
-from swarmframe.base.random import normal
+from swarmframe.base.random import three_normals
 
 
 class Vec(NamedTuple):
@@ -180,10 +180,13 @@ def exp_rotation(w: Vec) -> Mat:
 @inline
 def log_rotation(R: Mat) -> Vec:
     axis = Vec(R.z.y - R.y.z, R.x.z - R.z.x, R.y.x - R.x.y) * 0.5
-    sine, cosine = norm(axis), (R.x.x + R.y.y + R.z.z - 1) / 2
+    squared, cosine = dot(axis, axis), (R.x.x + R.y.y + R.z.z - 1) / 2
+    if squared < 1e-3 and cosine > 0:  # the series of asin is quicker, and as exact
+        return axis * (1 + squared * (1 / 6 + squared * (3 / 40 + squared * (5 / 112 + squared * (35 / 1152)))))
+    sine = math.sqrt(squared)
     angle = math.atan2(sine, cosine)
     if cosine > -0.99:
-        return axis * (angle / sine) if sine > 1e-12 else axis
+        return axis * (angle / sine)
     # Near a half turn the skew part vanishes; the rows of the symmetric part lie along the axis.
     S = (R + transpose(R)) * 0.5 - IDENTITY * cosine
     row = S.x if S.x.x >= S.y.y and S.x.x >= S.z.z else S.y if S.y.y >= S.z.z else S.z
@@ -251,9 +254,8 @@ def wrap(angle: float) -> float:
 
 
 @inline
-def normal_vec(key: np.uint64, first: int) -> Vec:
-    """Three standard normals, using the indices from `first` on."""
-    return Vec(normal(key, first), normal(key, first + 1), normal(key, first + 2))
+def normal_vec(key: np.uint64, index: int) -> Vec:
+    return Vec(*three_normals(key, index))
 
 
 @inline

@@ -41,7 +41,8 @@ def rotor_drag(airspeed: Vec, mean_rotor_speed: float, drag_per_rotor_speed: flo
 @inline
 def ground_effect(gap: float, arm: float, strength: float) -> float:
     """The factor on thrust, at `gap` metres above the landed height."""
-    return 1.0 if gap > 12 * arm else 1 + strength * math.exp(-max(gap, 0.0) / arm)
+    x = max(gap, 0.0) * (1 / (16 * arm))
+    return 1 + strength / (1 + x * (1 + x / 2)) ** 16  # exp(-gap / arm), in a form that vectorises
 
 
 @inline

@@ -9,24 +9,25 @@ from swarmframe.base.kernel import inline, kernel
 from swarmframe.geometry.algebra import (
     UP,
     ZERO,
+    Mat,
     Pose,
     Vec,
     clip,
     cross,
     dot,
-    exp_rotation,
-    heading,
+    from_quaternion_xyzw,
     norm,
     pose,
     position,
     put_pose,
     put_vec,
+    unit,
     unrotate,
     vec,
-    yaw_rotation,
 )
+from swarmframe.sim.lanes import LANES
 from swarmframe.sim.obstacles import offset_to
-from swarmframe.sim.quadrotors import SCENERY, Hull, Quadrotors, exert
+from swarmframe.sim.quadrotors import SCENERY, Hull, Quadrotors, exert_on, load, store
 from swarmframe.sim.sweep import Sweep
 
 _MOST_SPEED = 100.0  # where PyBullet clamps each component of a velocity
@@ -55,25 +56,46 @@ def _clamped(a: Vec) -> Vec:
     )
 
 
+@inline
+def _turn(angle: Vec) -> Mat:
+    """`exp_rotation` by a series, which is exact to rounding for the turn of one physics step."""
+    x = dot(angle, angle) / 4
+    sine = 1 - x * (1 / 6 - x * (1 / 120 - x * (1 / 5040 - x * (1 / 362880 - x * (1 / 39916800)))))
+    return from_quaternion_xyzw(angle * (sine / 2), math.sqrt(1 - x * sine * sine))
+
+
+@inline
+def _lying_flat(R: Mat) -> Mat:
+    forward = unit(Vec(R.x.x + R.y.y + 1e-100, R.y.x - R.x.y, 0.0))
+    return Mat(Vec(forward.x, -forward.y, 0.0), Vec(forward.y, forward.x, 0.0), UP)
+
+
 @kernel
 def _fly(drones: Quadrotors, steps: int) -> None:
-    dt = drones.gains.dt
-    for _ in range(steps):
-        exert(drones)
-        for i in range(len(drones.bodies)):
-            body, wrench = drones.bodies[i], drones.wrench[i]
-            R, p = pose(drones.T_world_body[i])
-            inertia, w = vec(body.inertia, 0), unrotate(R, vec(body.spin, 0))
-            torque = unrotate(R, vec(wrench, 3)) - cross(w, Vec(inertia.x * w.x, inertia.y * w.y, inertia.z * w.z))
-            spin_up = R @ Vec(torque.x / inertia.x, torque.y / inertia.y, torque.z / inertia.z)
-            spin = _clamped(vec(body.spin, 0) + spin_up * dt)
-            velocity = _clamped(vec(body.velocity, 0) + (vec(wrench, 0) * (1 / body.mass) - UP * GRAVITY) * dt)
-            T = Pose(exp_rotation(spin * dt) @ R, p + velocity * dt)
-            if T.p.z < drones.hull.half_height:
-                T, velocity, spin = (Pose(yaw_rotation(heading(R)), Vec(p.x, p.y, drones.hull.half_height)), ZERO, ZERO)
-            put_pose(drones.T_world_body[i], T)
-            put_vec(body.velocity, 0, velocity)
-            put_vec(body.spin, 0, spin)
+    for first in range(0, len(drones.bodies), LANES):
+        load(drones, first)
+        for _ in range(steps):
+            exert_on(drones.block, drones.mode, drones.gains, drones.hull)
+            _move(drones.block, drones.gains.dt, drones.hull.half_height)
+        store(drones, first)
+
+
+@kernel
+def _move(blocks: Any, dt: float, resting_height: float) -> None:
+    block = blocks[0]
+    for lane in range(LANES):
+        R, p = pose(block.pose[:, :, lane])
+        velocity, spin = vec(block.velocity[:, lane], 0), vec(block.spin[:, lane], 0)
+        inertia, wrench, w = vec(block.inertia[:, lane], 0), block.wrench[:, lane], unrotate(R, spin)
+        torque = unrotate(R, vec(wrench, 3)) - cross(w, Vec(inertia.x * w.x, inertia.y * w.y, inertia.z * w.z))
+        spin = _clamped(spin + R @ Vec(torque.x / inertia.x, torque.y / inertia.y, torque.z / inertia.z) * dt)
+        velocity = _clamped(velocity + (vec(wrench, 0) * (1 / block.mass[lane]) - UP * GRAVITY) * dt)
+        T = Pose(_turn(spin * dt) @ R, p + velocity * dt)
+        if T.p.z < resting_height:
+            T, velocity, spin = Pose(_lying_flat(R), Vec(p.x, p.y, resting_height)), ZERO, ZERO
+        put_pose(block.pose[:, :, lane], T)
+        put_vec(block.velocity[:, lane], 0, velocity)
+        put_vec(block.spin[:, lane], 0, spin)
 
 
 @inline

@@ -9,7 +9,7 @@ from swarmframe.controllers.flight import Gains
 from swarmframe.estimators import Motion
 from swarmframe.sim.fast import FastEngine
 from swarmframe.sim.physics import BulletEngine
-from swarmframe.sim.quadrotors import UNTOUCHED, Air, Quadrotors, make_bodies, make_hull
+from swarmframe.sim.quadrotors import BLOCK, UNTOUCHED, Air, Quadrotors, make_bodies, make_hull
 from swarmframe.sim.settings import SimSettings
 from swarmframe.sim.sweep import Sweep
 
@@ -39,6 +39,7 @@ class Flight:
             powered=powered,
             command=self.pilot.command,
             sensor_errors=sensor_errors,
+            block=BLOCK.copy(),
             mode=self.pilot.mode,
             gains=gains,
             hull=make_hull(airframe, settings.aero),

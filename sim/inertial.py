@@ -8,9 +8,10 @@ from pydantic import Field
 
 from swarmframe.base.arrays import Bools, Floats, Keys
 from swarmframe.base.kernel import kernel
-from swarmframe.base.random import normal, normals, stream
+from swarmframe.base.random import normals, stream
 from swarmframe.estimators import Motion
 from swarmframe.geometry.algebra import (
+    Vec,
     cross,
     exp_twist,
     inverse,
@@ -130,14 +131,16 @@ def _measure(
         if interval <= 0 or not ticks(time[i], dt[i], noise.velocity_rate):
             continue
         v, w = log_pose(inverse(pose(state.T_world_last[i])) @ T)
-        put_vec(twist[i], 0, v * (1 / interval))
-        put_vec(twist[i], 3, w * (1 / interval))
         root, kept = math.sqrt(interval), 1 / (1 + interval / noise.bias_time)
-        for k in range(6):
-            white, walk = (noise.linear, noise.linear_walk) if k < 3 else (noise.angular, noise.angular_walk)
-            state.bias[i, k] = kept * state.bias[i, k] + walk * root * normal(key, 3 + k)
-            errors[i, k] = state.scale[i, k] * twist[i, k] + state.bias[i, k] + white / root * normal(key, 9 + k)
-            twist[i, k] += errors[i, k]
+        linear, angular = (0, v, noise.linear, noise.linear_walk), (3, w, noise.angular, noise.angular_walk)
+        for at, moved, white, walk in (linear, angular):
+            true, scale = moved * (1 / interval), vec(state.scale[i], at)
+            bias = vec(state.bias[i], at) * kept + normal_vec(key, 1 + at) * (walk * root)
+            stretch = Vec(scale.x * true.x, scale.y * true.y, scale.z * true.z)
+            error = stretch + bias + normal_vec(key, 2 + at) * (white / root)
+            put_vec(state.bias[i], at, bias)
+            put_vec(errors[i], at, error)
+            put_vec(twist[i], at, true + error)
         put_pose(state.T_world_last[i], T)
         state.last_time[i] = time[i]
 

@@ -50,6 +50,8 @@ class Pairing:
         self.sightings = Sightings.empty(rows, slots)
         self.inbox = Inbox.empty(rows, slots, message_size)
         self._rules = _Rules(count, delay, shared)
+        # With no delay, and messages from exactly the sighted, the slots already match.
+        self._straight_through = depth == 1 and radio.follows_sightings
         self._history = _History(
             np.zeros(rows, np.int64),
             np.zeros((rows, depth)),
@@ -64,8 +66,23 @@ class Pairing:
     def deliver(
         self, radio: Radio, alive: Bools, motion: Motion, message: Floats, targets: Ints, sightings: Sightings
     ) -> None:
+        if self._straight_through:
+            self.sightings = Sightings(self.sightings.kind, *sightings[1:])
+            _hand_over(self._rules, radio.sender, message, sightings.kind, self.sightings.kind, self.inbox)
+            return
         _remember(motion, message, targets, sightings, radio.sender, radio.latency, self._rules, self._history)
         _deliver(self._rules, self._history, alive, self.sightings, self.inbox)
+
+
+@kernel
+def _hand_over(rules: _Rules, sender: Ints, message: Floats, kind: Ints, heard_kind: Ints, inbox: Inbox) -> None:
+    for first in range(0, len(sender), rules.team_size):
+        for i in range(first, first + rules.team_size):
+            for k in range(sender.shape[1]):
+                inbox.sender[i, k], heard_kind[i, k] = sender[i, k], kind[i, k] * (sender[i, k] >= 0)
+                sent, received = message[first + max(sender[i, k], 0)], inbox.message[i, k]
+                for m in range(len(sent) * (sender[i, k] >= 0)):
+                    received[m] = sent[m]
 
 
 @kernel

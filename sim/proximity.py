@@ -52,6 +52,6 @@ def _feel(T_world_body: Floats, solids: Any, time: Floats, keys: Keys, noise: fl
                     best = (dot(offset, offset), s)
             out[i, 4 * k] = best[1] >= 0
             if best[1] >= 0:
-                error = normal_vec(key_at(keys[i], time[i]), 3 * k) * noise
+                error = normal_vec(key_at(keys[i], time[i]), k) * noise
                 put_vec(out[i], 4 * k + 1, unrotate(T.R, offset_to(solids[best[1]], T.p)) + error)
             taken = best

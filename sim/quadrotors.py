@@ -20,6 +20,7 @@ from swarmframe.geometry.algebra import (
     normal_vec,
     pose,
     position,
+    put_pose,
     put_vec,
     unit,
     unrotate,
@@ -27,6 +28,7 @@ from swarmframe.geometry.algebra import (
     yaw_rotation,
 )
 from swarmframe.sim.aerodynamics import WAKE_REACH, AeroSettings, downwash, ground_effect, rotor_drag
+from swarmframe.sim.lanes import LANES, make_block
 from swarmframe.sim.timing import key_at
 
 UNTOUCHED, SCENERY = -1, -2  # what a drone has hit in this step, if not another drone's id
@@ -48,6 +50,7 @@ BODY = np.dtype(
         ("downwash", float),
     ]
 )
+BLOCK = make_block(BODY, pose=(3, 4), command=(4,), sensor_errors=(9,), wrench=(6,), powered=(), crashed=())
 
 
 class RandomiseSettings(Settings):
@@ -82,6 +85,7 @@ class Quadrotors(NamedTuple):
     powered: Bools
     command: Floats
     sensor_errors: Floats
+    block: Any
     mode: int
     gains: Gains
     hull: Hull
@@ -167,40 +171,92 @@ def _spin_up(speed: float, command: float, step: float, most: float) -> float:
     return speed + step * (clip(command, 0.0, most) - speed)
 
 
+@inline
+def load(drones: Quadrotors, first: int) -> None:
+    """Fill the block with the drones from row `first` on."""
+    block = drones.block[0]
+    for lane in range(LANES):
+        i = min(first + lane, len(drones.bodies) - 1)
+        body = drones.bodies[i]
+        put_pose(block.pose[:, :, lane], pose(drones.T_world_body[i]))
+        _copy(body.velocity, block.velocity[:, lane])
+        _copy(body.spin, block.spin[:, lane])
+        _copy(body.inertia, block.inertia[:, lane])
+        _copy(body.rotors, block.rotors[:, lane])
+        _copy(body.observer, block.observer[:, lane])
+        _copy(body.wind, block.wind[:, lane])
+        _copy(drones.command[i], block.command[:, lane])
+        _copy(drones.sensor_errors[i], block.sensor_errors[:, lane])
+        block.mass[lane], block.thrust_coefficient[lane] = body.mass, body.thrust_coefficient
+        block.motor_step[lane], block.downwash[lane] = body.motor_step, body.downwash
+        block.powered[lane], block.crashed[lane] = drones.powered[i], 0.0
+
+
+@inline
+def store(drones: Quadrotors, first: int) -> None:
+    """Take back from the block what physics steps change."""
+    block = drones.block[0]
+    for lane in range(min(LANES, len(drones.bodies) - first)):
+        body = drones.bodies[first + lane]
+        put_pose(drones.T_world_body[first + lane], pose(block.pose[:, :, lane]))
+        _copy(block.velocity[:, lane], body.velocity)
+        _copy(block.spin[:, lane], body.spin)
+        _copy(block.rotors[:, lane], body.rotors)
+        _copy(block.observer[:, lane], body.observer)
+        _copy(block.wrench[:, lane], drones.wrench[first + lane])
+        body.thrust = block.thrust[lane]
+        if block.crashed[lane]:
+            drones.touched[first + lane] = SCENERY
+
+
+@inline
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
 @kernel
 def exert(drones: Quadrotors) -> None:
     """One physics step of the flight controller and the rotors, into `wrench`."""
-    gains, hull = drones.gains, drones.hull
-    for i in range(len(drones.bodies)):
-        body, errors = drones.bodies[i], drones.sensor_errors[i]
-        R, p = pose(drones.T_world_body[i])
-        velocity, rates = unrotate(R, vec(body.velocity, 0)), unrotate(R, vec(body.spin, 0))
-        r = body.rotors[0], body.rotors[1], body.rotors[2], body.rotors[3]
+    for first in range(0, len(drones.bodies), LANES):
+        load(drones, first)
+        exert_on(drones.block, drones.mode, drones.gains, drones.hull)
+        store(drones, first)
+
+
+@kernel
+def exert_on(blocks: Any, mode: int, gains: Gains, hull: Hull) -> None:
+    block = blocks[0]
+    for lane in range(LANES):
+        R, p = pose(block.pose[:, :, lane])
+        errors, rotors, observer = block.sensor_errors[:, lane], block.rotors[:, lane], block.observer[:, lane]
+        world_velocity, powered = vec(block.velocity[:, lane], 0), block.powered[lane]
+        velocity, rates = unrotate(R, world_velocity), unrotate(R, vec(block.spin[:, lane], 0))
+        r = rotors[0], rotors[1], rotors[2], rotors[3]
 
         sensed = Onboard(velocity + vec(errors, 0), rates + vec(errors, 3), unit(R.z + vec(errors, 6)), r)
-        c = rotor_commands(drones.mode, drones.command[i], sensed, body.observer, gains)
-        if not drones.powered[i]:
-            # Or the floor's push would be learnt as a disturbance, and keep a drone that joins from taking off.
-            put_vec(body.observer, 0, ZERO)
-            put_vec(body.observer, 3, ZERO)
-        step, most = body.motor_step, gains.max_rotor_speed * drones.powered[i]
+        c = rotor_commands(mode, block.command[:, lane], sensed, observer, gains)
+        # Unpowered, it would learn the floor's push as a disturbance, which would keep it from taking off.
+        put_vec(observer, 0, vec(observer, 0) * powered)
+        put_vec(observer, 3, vec(observer, 3) * powered)
+        step, most = block.motor_step[lane], gains.max_rotor_speed * powered
         r = (
             _spin_up(r[0], c[0], step, most),
             _spin_up(r[1], c[1], step, most),
             _spin_up(r[2], c[2], step, most),
             _spin_up(r[3], c[3], step, most),
         )
-        body.rotors[0], body.rotors[1], body.rotors[2], body.rotors[3] = r
+        rotors[0], rotors[1], rotors[2], rotors[3] = r
 
-        body.thrust, torque = rotor_wrench(r, body.thrust_coefficient, gains)
-        lift = body.thrust * ground_effect(p.z - hull.half_height, hull.arm, hull.ground_effect)
+        thrust, torque = rotor_wrench(r, block.thrust_coefficient[lane], gains)
+        lift = thrust * ground_effect(p.z - hull.half_height, hull.arm, hull.ground_effect)
         mean_speed = (r[0] + r[1] + r[2] + r[3]) / 4
         drag = rotor_drag(velocity, mean_speed, hull.drag)
-        drag += rotor_drag(ZERO - unrotate(R, vec(body.wind, 0)), mean_speed, hull.wind_drag)
-        put_vec(drones.wrench[i], 0, R @ (UP * lift + drag) - UP * body.downwash)
-        put_vec(drones.wrench[i], 3, R @ torque)
+        drag += rotor_drag(ZERO - unrotate(R, vec(block.wind[:, lane], 0)), mean_speed, hull.wind_drag)
+        put_vec(block.wrench[:, lane], 0, R @ (UP * lift + drag) - UP * block.downwash[lane])
+        put_vec(block.wrench[:, lane], 3, R @ torque)
+        block.thrust[lane] = thrust
 
-        if p.z < 2 * hull.radius + 0.4 and (body.velocity[2] < -_CRASH_SPEED or R.z.z < _CRASH_COSINE):
-            lowest = p.z - hull.half_height * abs(R.z.z) - hull.radius * math.hypot(R.z.x, R.z.y)
-            if lowest + body.velocity[2] * gains.dt < 1e-3:
-                drones.touched[i] = SCENERY
+        lowest = p.z - hull.half_height * abs(R.z.z) - hull.radius * math.sqrt(R.z.x * R.z.x + R.z.y * R.z.y)
+        hard = (world_velocity.z < -_CRASH_SPEED) | (R.z.z < _CRASH_COSINE)
+        block.crashed[lane] += hard & (lowest + world_velocity.z * gains.dt < 1e-3)

@@ -74,6 +74,7 @@ class Radio:
             sighting_bytes=8 * sighting_size,
         )
         self.sender = np.full((len(self._keys), self._links.targets.shape[1] if self._links else slots), -1)
+        self.follows_sightings = s.graph is None and not sighting_size
         self.latency = np.zeros(self.sender.shape)
         self.bytes_sent = np.zeros(len(self._keys), np.int64)
 
