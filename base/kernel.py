@@ -21,3 +21,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Make a plain Python function callable from kernels too."""
     return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
+
+
+def specialised(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel for arguments of exactly these types. It skips Numba's type check, which is slow for named tuples."""
+    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))

@@ -124,7 +124,7 @@ def main() -> None:
     tables = {table.__name__: table for table in (single_worlds, many_worlds, scaling, stages)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rivals", type=Path, metavar="DIR", help="also time PyFlyt and crazyflow, installed here")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--only", choices=tables)
     arguments = parser.parse_args()
     for name in [arguments.only] if arguments.only else tables:

@@ -83,11 +83,14 @@ class Mission:
 
     def step(self, action: Floats) -> Outcome:
         """As many ticks as one action lasts."""
-        state, swarm = self.state, self.swarm
-        state.colliding.fill(False)
-        for tick in range(self.ticks_per_action):
-            self.tick(None if tick else action)
-            np.logical_or(state.colliding, swarm.colliding.reshape(-1, self.count), out=state.colliding)
+        swarm = self.swarm
+        self.tick(action)
+        colliding = swarm.colliding
+        for _ in range(1, self.ticks_per_action):
+            self.tick(None)
+            colliding = colliding | swarm.colliding
+        state = self.state
+        state.colliding[:] = colliding.reshape(-1, self.count)
         np.minimum(np.maximum(action, -1), 1, out=state.action)
         reach = 1.5 * swarm.airframe.clearance
         measure_crowding(swarm.T_world_body, swarm.sweep.order, swarm.sweep.place, reach, state.crowding)
@@ -100,7 +103,7 @@ class Mission:
 
     def success(self) -> Bools:
         """(worlds,): false until time is up."""
-        if not self.state.ending.any():
+        if not np.count_nonzero(self.state.ending):
             return self.state.ending.copy()
         return self.state.ending & self._on_course & (self.swarm.collisions == 0) & self.airborne()
 
@@ -139,11 +142,10 @@ class Mission:
         return goals
 
     def _measure(self) -> None:
-        swarm = self.swarm
-        # Views are taken anew: a copied or restarted swarm holds other arrays.
-        state = self.state = self.state._replace(
-            time=swarm.time, T_world_body=swarm.T_world_body.reshape(-1, self.count, 4, 4)
-        )
+        swarm, state = self.swarm, self.state
+        if state.time.base is not swarm.motion.time:  # a copied or restarted swarm holds other arrays
+            T_world_body = swarm.T_world_body.reshape(-1, self.count, 4, 4)
+            state = self.state = state._replace(time=swarm.time, T_world_body=T_world_body)
         np.greater_equal(state.time, self.duration - 1e-9, out=state.ending)
         errors = state.goal_distance, state.slot_error, state.formation_error
         fit_shape(swarm.T_world_body, swarm.T_common_body, swarm.alive, self.goals, *errors)

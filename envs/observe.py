@@ -21,33 +21,32 @@ def observe(swarm: Swarm, goals: Floats, goal_velocity: Floats) -> Floats:
     if covariance is not None and np.shape(covariance) != (rows, 6, 6):
         name = type(swarm.estimator).__name__
         raise InputError(f"{name}: covariance has shape {np.shape(covariance)}, expected {(rows, 6, 6)}")
-    flat = np.zeros((rows, OBSERVATION_SIZE), np.float32)
+    numbers, neighbours = np.zeros(rows * OBSERVATION_SIZE, np.float32), swarm.relative.neighbours
+    records = np.frombuffer(numbers, OBSERVATION)
     _observe(
         swarm.T_common_body,
         swarm.joined,
         _NO_COVARIANCE if covariance is None else np.ascontiguousarray(covariance, float),
         swarm.motion.twist,
         swarm.motion.up,
-        swarm.relative.neighbours,
+        neighbours,
         swarm.proximity.obstacles,
         goals,
         goal_velocity,
-        flat.view(OBSERVATION),
-        flat.ravel(),
+        records,
+        numbers,
+        np.empty(neighbours.shape[1]),
     )
-    return flat.reshape(*goals.shape[:2], OBSERVATION_SIZE)
+    return numbers.reshape(*goals.shape[:2], OBSERVATION_SIZE)
 
 
 @inline
-def _next_nearest(sighted: Floats, after: tuple[float, int]) -> tuple[float, int]:
-    """The squared range and slot of the nearest sighting beyond `after`; the slot is -1 if there is none."""
-    best = (math.inf, -1)
-    for slot in range(len(sighted)):
-        if sighted[slot, 0] >= 0:
-            squared = dot(vec(sighted[slot], 1), vec(sighted[slot], 1))
-            if squared < best[0] and (squared > after[0] or (squared == after[0] and slot > after[1])):
-                best = (squared, slot)
-    return best
+def _rank(ranges: Floats, slot: int) -> int:
+    """How many come before this slot, nearest first. Counting takes no branches, which a sort would mispredict."""
+    before = 0
+    for other in range(len(ranges)):
+        before += (ranges[other] < ranges[slot]) | ((ranges[other] == ranges[slot]) & (other < slot))
+    return before
 
 
 @kernel
@@ -63,10 +62,11 @@ def _observe(
     goal_velocity: Floats,
     records: Any,
     numbers: Floats,
+    ranges: Floats,
 ) -> None:
     count = goals.shape[1]
     for i in range(len(records)):
-        seen, (world, drone) = records[i, 0], divmod(i, count)
+        seen, (world, drone) = records[i], divmod(i, count)
         T, goal = pose(T_common_body[i]), vec(goals[world, drone], 0)
         R_level_body = levelling(vec(up[i], 0))
         R_level_common = R_level_body @ transpose(T.R)
@@ -83,12 +83,13 @@ def _observe(
         put_vec(seen.goal_offset, 0, R_level_common @ (goal - T.p))
         put_vec(seen.goal_velocity, 0, R_level_common @ vec(goal_velocity[world, drone], 0))
 
-        nearest = (-1.0, -1)
-        for k in range(NEIGHBOURS):
-            nearest = _next_nearest(neighbours[i], nearest)
-            if nearest[1] < 0:
-                break
-            sighting = neighbours[i, nearest[1]]
+        for slot in range(len(ranges)):
+            offset = vec(neighbours[i, slot], 1)
+            ranges[slot] = dot(offset, offset) if neighbours[i, slot, 0] >= 0 else math.inf
+        for slot in range(len(ranges)):
+            sighting, k = neighbours[i, slot], _rank(ranges, slot) if ranges[slot] < math.inf else NEIGHBOURS
+            if k >= NEIGHBOURS:
+                continue
             their_goal = vec(goals[world, int(sighting[0])], 0)
             seen.neighbour_mask[k], seen.neighbour_id[k] = 1, sighting[0]
             put_vec(seen.neighbour_offset[k], 0, R_level_body @ vec(sighting, 1))

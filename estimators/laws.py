@@ -101,6 +101,11 @@ def _store(P: Pose, row: Floats, T_common_body: Floats) -> None:
     put_pose(T_common_body, Pose(R, ZERO - R @ P.p))
 
 
+@inline
+def _power(base: float, alpha: float) -> float:
+    return math.sqrt(base) if alpha == 0.5 else math.pow(base, alpha)  # a root is several times quicker
+
+
 @kernel
 def _undo_motion(motion: Motion, state: Floats, waited: Floats, anchored: Bools, poses: Floats) -> None:
     for i in range(len(state)):
@@ -140,7 +145,7 @@ def _consensus(
             weight = gain * waited[i]
             if alpha > 0:
                 squared = dot(dQ.x, dQ.x) + dot(dQ.y, dQ.y) + dot(dQ.z, dQ.z) + dot(dq, dq)
-                weight /= math.pow(squared + 1e-300, alpha / 2)
+                weight /= _power(math.sqrt(squared + 1e-300), alpha)
             # The cap is the same at both ends of the edge, so it stops chatter and keeps the average.
             weight = min(weight, 1 / (1 + max(float(degree), messages[i, k, _DEGREE])))
             step_Q, step_q = step_Q + dQ * weight, step_q + dq * weight

@@ -55,7 +55,7 @@ class Flight:
         self.drones.touched.fill(UNTOUCHED)
         engine.advance(self.drones, self._physics_steps, sweep)
         colliding = (self.drones.touched != UNTOUCHED) & self.drones.powered
-        if colliding.any():
+        if np.count_nonzero(colliding):
             self._count(colliding & ~self.colliding)
         self.colliding = colliding
 

@@ -16,6 +16,7 @@ from swarmframe.sim.events import walled_off
 from swarmframe.sim.obstacles import hides
 
 _MOST_SLOTS = 200_000
+_TIE = 1e-11  # of equally near drones the lowest id wins, and not whichever rounding favours
 
 
 class GraphSettings(Settings):
@@ -51,6 +52,11 @@ class World(NamedTuple):
     place: Floats
 
 
+class _Sight(NamedTuple):
+    reach: float
+    cosine: float
+
+
 class Links:
     """`targets` (n, k): the ids that each drone can reach, ascending, then -1."""
 
@@ -61,12 +67,11 @@ class Links:
         self._table = np.empty((0, 0), np.int64) if fixed is None else fixed.neighbours()
         slots = max(min(graph.neighbours, count - 1), 1) if fixed is None else self._table.shape[1]
         self.targets = np.full((worlds * count, slots), -1)
-        self._squared = np.zeros(self.targets.shape)
-        self._reach, self._solids = reach, solids
-        self._cosine = math.cos(field_of_view / 2) if field_of_view < math.tau else -math.inf
+        self._keys, self._solids = np.zeros(self.targets.shape), solids
+        self._sight = _Sight(reach, math.cos(field_of_view / 2) if field_of_view < math.tau else -math.inf)
 
     def update(self, world: World) -> None:
-        _look(world, self._table, self._reach, self._cosine, self._solids, self.targets, self._squared)
+        _look(world, self._table, self._sight, self._solids, self.targets, self._keys)
 
 
 @inline
@@ -92,41 +97,74 @@ def _insert(ids: Ints, keys: Floats, found: int, new_id: int, key: float) -> Non
     ids[k], keys[k] = new_id, key
 
 
-@kernel
-def _look(world: World, table: Ints, reach: float, cosine: float, solids: Any, targets: Ints, squared: Floats) -> None:
+@inline
+def _squared_range(T_world_body: Floats, i: int, j: int) -> float:
+    ray = position(T_world_body[j]) - position(T_world_body[i])
+    return dot(ray, ray)
+
+
+@inline
+def _still_nearest(world: World, w: int, rank: int, ids: Ints, sight: _Sight, solids: Any) -> bool:
+    """Whether `ids` are all in view, with no other drone about as near. Most often so, and quick to tell."""
     T_world_body, alive, sides, order, place = world
-    worlds, count = order.shape
-    slots = targets.shape[1]
+    count = order.shape[1]
+    i, furthest = w * count + order[w, rank], 0.0
+    for other in ids:
+        j = w * count + other
+        if other < 0 or not alive[j] or not _in_view(T_world_body, sides, i, j, sight.cosine, solids):
+            return False
+        furthest = max(furthest, _squared_range(T_world_body, i, j))
+    bound, within = furthest * (1 + _TIE * count), 0
+    for step, end in ((-1, -1), (1, count)):
+        for k in range(rank + step, end, step):
+            if (place[w, k] - place[w, rank]) ** 2 > bound:
+                break
+            within += _squared_range(T_world_body, i, w * count + order[w, k]) <= bound
+    return within == len(ids) and furthest <= sight.reach**2
+
+
+@inline
+def _search(world: World, w: int, rank: int, table: Ints, sight: _Sight, solids: Any, ids: Ints, keys: Floats) -> int:
+    """Fill `ids`, nearest first, and return how many were found."""
+    T_world_body, alive, sides, order, place = world
+    count, slots = order.shape[1], len(ids)
+    i, found, bound = w * count + order[w, rank], 0, sight.reach**2 * (1 + _TIE * count)
+    below, above = rank - 1, rank + 1
+    for tried in range(slots if len(table) else count - 1):
+        if len(table):
+            other = table[order[w, rank], tried]
+        else:
+            # Outwards along the sweep, until even the gap along it is too long.
+            gap_below = place[w, rank] - place[w, below] if below >= 0 else math.inf
+            gap_above = place[w, above] - place[w, rank] if above < count else math.inf
+            if min(gap_below, gap_above) ** 2 > bound:
+                break
+            downwards = gap_below < gap_above
+            other = order[w, below if downwards else above]
+            below, above = below - downwards, above + (not downwards)
+        j = w * count + other
+        if other < 0 or not alive[j]:
+            continue
+        squared = _squared_range(T_world_body, i, j)
+        key = squared * (1 + _TIE * other)
+        if key <= bound and squared <= sight.reach**2 and _in_view(T_world_body, sides, i, j, sight.cosine, solids):
+            _insert(ids, keys, found, other, key)
+            found = min(found + 1, slots)
+            bound = keys[slots - 1] if found == slots else bound
+    return found
+
+
+@kernel
+def _look(world: World, table: Ints, sight: _Sight, solids: Any, targets: Ints, keys: Floats) -> None:
+    worlds, count = world.order.shape
     for w in range(worlds):
         for rank in range(count):
-            i = w * count + order[w, rank]
-            found, bound = 0, reach * reach * (1 + 1e-11 * count)
-            below, above = rank - 1, rank + 1
-            for tried in range(0 if not alive[i] else slots if len(table) else count - 1):
-                if len(table):
-                    other = table[order[w, rank], tried]
-                else:
-                    # Outwards along the sweep, until even the gap along it is too long.
-                    gap_below = place[w, rank] - place[w, below] if below >= 0 else math.inf
-                    gap_above = place[w, above] - place[w, rank] if above < count else math.inf
-                    if min(gap_below, gap_above) ** 2 > bound:
-                        break
-                    downwards = gap_below < gap_above
-                    other = order[w, below if downwards else above]
-                    below, above = below - downwards, above + (not downwards)
-                j = w * count + other
-                if other < 0 or not alive[j]:
-                    continue
-                ray = position(T_world_body[j]) - position(T_world_body[i])
-                # Of equally near drones the lowest id wins, and not whichever rounding favours.
-                key = dot(ray, ray) * (1 + 1e-11 * other)
-                in_reach = dot(ray, ray) <= reach * reach
-                if key <= bound and in_reach and _in_view(T_world_body, sides, i, j, cosine, solids):
-                    _insert(targets[i], squared[i], found, other, key)
-                    found = min(found + 1, slots)
-                    bound = squared[i, slots - 1] if found == slots else bound
-            for k in range(slots):
+            i = w * count + world.order[w, rank]
+            if world.alive[i] and not len(table) and _still_nearest(world, w, rank, targets[i], sight, solids):
+                continue
+            found = _search(world, w, rank, table, sight, solids, targets[i], keys[i]) if world.alive[i] else 0
+            for k in range(targets.shape[1]):
                 if k < found:
-                    _insert(targets[i], squared[i], k, targets[i, k], float(targets[i, k]))
+                    _insert(targets[i], keys[i], k, targets[i, k], float(targets[i, k]))
                 else:
                     targets[i, k] = -1

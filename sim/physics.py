@@ -1,9 +1,9 @@
 """The `pybullet` back end: rigid bodies that meet the floor, the obstacles and each other."""
 
 import math
+import struct
 import tempfile
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from swarmframe.assets.airframe import GRAVITY, URDF_ARM, Airframe
 from swarmframe.assets.lookup import FOLDER
 from swarmframe.base.arrays import Floats
-from swarmframe.base.kernel import kernel
+from swarmframe.base.kernel import kernel, specialised
 from swarmframe.geometry import so3
 from swarmframe.geometry.algebra import (
     Pose,
@@ -52,6 +52,7 @@ class BulletEngine:
             self._build(obstacle)
         self._parked = bullet.saveState()
         self._inertias: Floats = np.zeros((count, 4))
+        self._exert: Callable[[Quadrotors], None] | None = None
 
     def place(self, drones: Quadrotors) -> None:
         """Put the bodies where `drones` says, with no contact left over from before."""
@@ -69,19 +70,23 @@ class BulletEngine:
         step, api, client, ids = self._client.stepSimulation, self._client.api, self._client.id, self._ids
         push, twist, locate = (api.applyExternalForce, api.applyExternalTorque, api.getBasePositionAndOrientation)
         world_frame, T_world_body, bodies = api.WORLD_FRAME, drones.T_world_body, drones.bodies
-        positions = T_world_body[:, :3, 3].tolist()
+        positions, vectors = T_world_body[:, :3, 3].tolist(), drones.wrench.reshape(-1, 3)
+        values, layout = np.empty(7 * len(ids)), f"{7 * len(ids)}d"
+        self._exert = self._exert or specialised(exert, drones)
         for _ in range(steps):
-            exert(drones)
-            forces, torques = drones.wrench[:, :3].tolist(), drones.wrench[:, 3:].tolist()
-            for body, force, torque, position in zip(ids, forces, torques, positions, strict=True):
-                push(body, -1, force, position, world_frame, client)
+            self._exert(drones)
+            wrench = vectors.tolist()
+            for body, force, torque in zip(ids, wrench[::2], wrench[1::2], strict=True):
+                push(body, -1, force, positions[body], world_frame, client)
                 twist(body, -1, torque, world_frame, client)
             step()
-            parts = [part for body in ids for part in locate(body, client)]
-            positions = parts[::2]
-            _take_poses(
-                np.fromiter(chain.from_iterable(parts), float, 7 * len(ids)), drones.gains.dt, T_world_body, bodies
-            )
+            numbers: list[float] = []
+            for body in ids:
+                positions[body], quaternion = locate(body, client)
+                numbers += positions[body]
+                numbers += quaternion
+            struct.pack_into(layout, values.data, 0, *numbers)  # quicker than NumPy's own ways
+            _take_poses(values, drones.gains.dt, T_world_body, bodies)
             for contact in api.getContactPoints(physicsClientId=client):
                 self._note(contact, drones)
 

@@ -45,9 +45,9 @@ def test_async_equals_sync():
 
 
 def test_threads_and_batch_size_change_nothing():
-    with vector(350, backend="fast", threads=2) as threaded, vector(180, backend="fast", threads=1) as plain:
+    with vector(1400, backend="fast", threads=2) as threaded, vector(720, backend="fast", threads=1) as plain:
         assert len(threaded.unwrapped._missions) == 2
-        assert np.array_equal(roll_out(threaded, 12)[0][:180], roll_out(plain, 12)[0])
+        assert np.array_equal(roll_out(threaded, 12)[0][:720], roll_out(plain, 12)[0])
         with contextlib.closing(copy.deepcopy(threaded)) as twin:
             actions = np.zeros(twin.action_space.shape)
             assert np.array_equal(twin.step(actions)[0], threaded.step(actions)[0])
