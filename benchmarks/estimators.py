@@ -39,6 +39,7 @@ CONDITIONS = {
     "100 ms latency, 30 % loss": Condition({"radio.latency": 0.1, "radio.loss": 0.3}),
     "`camera`": Condition({"sensors.preset": "camera"}),
     "`uwb`": Condition({"sensors.preset": "uwb"}),
+    "`uwb`, with the ring cut to a line": Condition({"sensors.preset": "uwb", "graph.kind": "line"}),
     "drone 0 fails at 10 s": Condition({"events": [FAILURE]}),
     "split from 5 to 35 s; error after 38 s": Condition({"events": [SPLIT], "duration": 45, "metrics.after": 38}),
     "an hour at 10 Hz, one seed; last 10 min": Condition({"duration": 3600, "rate": 10, "metrics.after": 3000}, 1),

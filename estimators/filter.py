@@ -171,7 +171,7 @@ def _correct(
     for i in range(len(beliefs)):
         us, own = beliefs[i], private[i]
         evidence = no_evidence()
-        borne_out = near_miss = seam = False
+        informed = borne_out = near_miss = seam = False
         contradictions = 0
         for k in range(inbox.sender.shape[1]):
             accepted[i, k] = False
@@ -185,6 +185,7 @@ def _correct(
             peers = same_frame(us, them) and own.time >= max(us.follows_until, them.follows_until)
             if peers:
                 measure_width(us, them)
+            agrees = disagrees = False
             for end in range(2):
                 by_us = end == 0
                 if (sightings.kind[i, k] if by_us else inbox.seen_by.kind[i, k]) == SightingKind.NONE:
@@ -196,17 +197,19 @@ def _correct(
                     continue
                 surprise, news = as_evidence(us, them, seen)
                 if surprise < GATE:
-                    evidence, borne_out, contact.conflicts = add_evidence(evidence, news), True, 0
+                    evidence, agrees, contact.conflicts = add_evidence(evidence, news), True, 0
                     accepted[i, k] |= by_us
                 elif steady:
                     contradictions, contact.conflicts = contradictions + 1, contact.conflicts + 1
-                    near_miss |= surprise < _NEAR_MISS
+                    disagrees, near_miss = True, near_miss or surprise < _NEAR_MISS
+            # A drone that faces the wrong way is seen in the right place: only its own sighting gives it away.
+            informed, borne_out = informed or agrees, borne_out or (agrees and not disagrees)
             if contact.conflicts >= _SEAM_AFTER and own.id < contact.sender:
                 seam, contact.conflicts = True, 0
         if not own.anchored:
-            _absorb(us, own, evidence, borne_out)
+            _absorb(us, own, evidence, informed)
             own.doubts = 0 if borne_out else own.doubts + contradictions
-            if near_miss and not borne_out:
+            if near_miss and not informed:
                 set_covariance(us, scale_blocks(covariance_of(us), 2.0))
         if own.doubts >= _LOST_AFTER:
             leave(us, own.id, contacts[i])
