@@ -37,6 +37,9 @@ from swarmframe.geometry.algebra import (
     wrap,
 )
 
+_ROUNDING = 0.3  # of the gap between a covariance's arithmetic and harmonic mean variance
+_MOST_ROUNDING = 10.0  # harmonic means
+
 
 class Innovation(NamedTuple):
     """The sighted drone as the two ends place it, each in its own common frame."""
@@ -54,6 +57,21 @@ class Innovation(NamedTuple):
 
 
 @inline
+def _mean_variance(C: Mat) -> float:
+    return (C.x.x + C.y.y + C.z.z) / 3
+
+
+@inline
+def _rounded(C: Mat) -> Mat:
+    """A needle-shaped covariance made thicker; a round one is kept.
+
+    Two sharp bearings pin a drone between its neighbours, and it would not see the team's whole shape give way.
+    """
+    harmonic = max(1 / _mean_variance(invert(C)), VARIANCE_FLOOR)
+    return C + IDENTITY * min(_ROUNDING * (_mean_variance(C) - harmonic), _MOST_ROUNDING * harmonic)
+
+
+@inline
 def innovation_of(
     us: Record, them: Record, sightings: Sightings, inbox: Inbox, i: int, k: int, by_us: bool
 ) -> Innovation:
@@ -68,7 +86,8 @@ def innovation_of(
         turn = log_rotation(theirs.R @ transpose(ours.R))
     elif kind == SightingKind.POSITION_YAW:
         turn = UP * wrap(heading(theirs.R) - heading(ours.R))
-    covariance = observer.R @ mat(source.covariance[i, k]) @ transpose(observer.R) + IDENTITY * VARIANCE_FLOOR
+    stated = mat(source.covariance[i, k]) + IDENTITY * VARIANCE_FLOOR
+    covariance = observer.R @ _rounded(stated) @ transpose(observer.R)
     rotation_variance = source.rotation_noise[i, k] ** 2
     return Innovation(
         kind, ours.p, theirs.p, target.p, turn, covariance, rotation_variance, dot(sighting.p, sighting.p)
@@ -80,7 +99,7 @@ def as_sample(us: Record, them: Record, seen: Innovation) -> Fit:
     """The sighting as one pair of points in the two odometry frames."""
     our_lever, their_lever = seen.ours - position(us.pose), seen.theirs - position(them.pose)
     our_tilt, their_tilt = covariance_of(us).rr.x.x, covariance_of(them).rr.x.x
-    variance = (seen.covariance.x.x + seen.covariance.y.y + seen.covariance.z.z) / 3
+    variance = _mean_variance(seen.covariance)
     variance += (our_tilt * dot(our_lever, our_lever) + their_tilt * dot(their_lever, their_lever)) / 3
     spin = 0j
     if seen.kind >= SightingKind.POSITION_YAW:

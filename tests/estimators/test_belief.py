@@ -5,6 +5,7 @@ import cmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import hmean
 
 from swarmframe.estimators import Inbox, SightingKind, Sightings, belief, central, frame_fit, innovation
 from swarmframe.geometry import se3, so3
@@ -65,7 +66,9 @@ def test_a_sighting_updates_as_a_dense_kalman_filter_does(by_us):
     belief.update(us, belief.no_evidence(), evidence, 1.0)
 
     H = jacobian(lambda step: difference(expected(perturbed(OURS, step), THEIRS), expected(OURS, THEIRS)))
-    R = np.diag([0, 0, 0, 1, 1, 1]) * 0.03**2 + np.pad(NOISE, (0, 3))
+    variances = np.linalg.eigvalsh(NOISE)
+    thickening = 0.3 * (variances.mean() - hmean(variances))
+    R = np.diag(np.repeat([thickening, 0.03**2], 3)) + np.pad(NOISE, (0, 3))
     gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R)
     assert_allclose(dense(belief.covariance_of(us)), P - gain @ H @ P, atol=1e-8)
     assert_allclose(difference(us.pose, OURS), gain @ difference(measured, expected(OURS, THEIRS)), atol=2e-7)

@@ -33,6 +33,10 @@ def test_the_travelling_ring_is_close_to_central_and_honest(fly):
     assert 0.9 < ours["coverage"] < 0.99
 
 
+def test_it_is_honest_about_sightings_that_are_sharp_sideways(fly):
+    assert 0.9 < fly("ring", {"sensors.preset": "camera"}, duration=25).metrics["coverage"] < 0.99
+
+
 def test_central_reaches_the_steady_state_of_the_riccati_equation(fly):
     """For two drones, the distance between them is a random walk that is measured twice a step."""
     result = fly("ring", CENTRAL, {"swarm.count": 2, "motion.travel": [0, 0, 0], "rate": 25}, duration=120)
@@ -63,6 +67,7 @@ def test_wild_sightings_cost_little(fly):
         (POOR_RADIO, 0.015),
         (ONE_WAY, 0.015),
         ({"sensors.preset": "camera"}, 0.03),
+        ({"sensors.preset": "camera", "sensors.relative.position_noise": 0}, 0.05),
         (UWB | POOR_RADIO, 0.04),
         (UWB | ONE_WAY, 0.04),
         (UWB | {"motion.travel": [0, 0, 0]}, 0.04),
