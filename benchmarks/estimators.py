@@ -28,6 +28,7 @@ class Condition(NamedTuple):
     log: str | None = None
 
 
+LINE = {"graph.kind": "line"}
 FAILURE = {"kind": "fail", "time": 10, "drones": [0]}
 SPLIT = {"kind": "split", "time": 5, "until": 35, "drones": [0, 1, 2, 3]}
 CONDITIONS = {
@@ -39,7 +40,8 @@ CONDITIONS = {
     "100 ms latency, 30 % loss": Condition({"radio.latency": 0.1, "radio.loss": 0.3}),
     "`camera`": Condition({"sensors.preset": "camera"}),
     "`uwb`": Condition({"sensors.preset": "uwb"}),
-    "`uwb`, with the ring cut to a line": Condition({"sensors.preset": "uwb", "graph.kind": "line"}),
+    "ring of 16 cut to a line; 30 to 60 s": Condition(LINE | {"swarm.count": 16, "duration": 60, "metrics.after": 30}),
+    "`uwb`, with the ring cut to a line": Condition(LINE | {"sensors.preset": "uwb"}),
     "drone 0 fails at 10 s": Condition({"events": [FAILURE]}),
     "split from 5 to 35 s; error after 38 s": Condition({"events": [SPLIT], "duration": 45, "metrics.after": 38}),
     "an hour at 10 Hz, one seed; last 10 min": Condition({"duration": 3600, "rate": 10, "metrics.after": 3000}, 1),

@@ -38,9 +38,9 @@ class Mission:
         if scenario.motion.kind != "flight":
             raise InputError(f"motion.kind: a task needs 'flight', got {scenario.motion.kind!r}")
         airframe, team = load_airframe(scenario.swarm.airframe), scenario.swarm
-        start_radius = Launchpad(team, airframe, as_solids(scenario.obstacles), flying=True).extent
+        start = Launchpad(team, airframe, as_solids(scenario.obstacles), flying=True).circle()
         self.scenario, self.count = scenario, team.count
-        self.task = make_task(TaskSetup(scenario.task, team.count, airframe, start_radius))
+        self.task = make_task(TaskSetup(scenario.task, team.count, airframe, *start))
         self.duration = scenario.duration or self.task.duration
         self.controller_setup = ControllerSetup(scenario.action, airframe)
         self.ticks_per_action = round(scenario.rate / (scenario.action.rate or scenario.rate))

@@ -57,8 +57,10 @@ class TaskSetup(NamedTuple):
     settings: TaskSettings
     count: int  # type: ignore[assignment]
     airframe: Airframe
+    start_centre: tuple[float, float]
+    """m in the world, to place obstacles around. Goals must not depend on it, as no drone knows it."""
     start_radius: float
-    """m from the world's vertical axis within which all drones start."""
+    """m from there within which all drones start."""
 
     def slots(self, shape: Shape) -> Floats:
         """(count, 3) m in the common frame: a shape at the settings' spacing and height."""

@@ -84,8 +84,9 @@ class Obstacles(Task):
         inner, outer = reach + 2 * clearance, reach + 6 * clearance
         size = (0.75 * clearance, 0.75 * clearance, self._slots[:, 2].max() + 3 * clearance)
         pillars = round(math.tau * inner / (4.5 * clearance))
+        x, y = setup.start_centre
         self.obstacles = [
-            Obstacle(kind="pillar", position=(radius * math.cos(angle), radius * math.sin(angle)), size=size)
+            Obstacle(kind="pillar", position=(x + radius * math.cos(angle), y + radius * math.sin(angle)), size=size)
             for radius, stagger in ((inner, 0.0), (outer, 0.5))
             for angle in math.tau * (np.arange(pillars) + stagger) / pillars
         ]

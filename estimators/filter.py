@@ -47,6 +47,7 @@ from swarmframe.geometry.algebra import IDENTITY, ZERO, heading, mat, pose, put_
 
 _SPARE_CONTACTS = 4  # neighbours remembered beyond those that one inbox holds
 _CALM_TIME = 0.3  # s without word of a better frame before a drone calls itself joined
+_CALM_HOPS = 3  # radio delays that are added to it, since such word may be on its way
 _NEAR_MISS = 2 * GATE  # χ² below which a contradiction is put down to an understated covariance
 _LOST_AFTER = 20  # steady sightings in a row that contradict a drone
 _SEAM_AFTER = 60  # steady sightings on one link that contradict two drones which others bear out
@@ -62,6 +63,7 @@ _PRIVATE = np.dtype(
         ("up_variance", float),
         ("anchored", bool),
         ("calm_since", float),
+        ("radio_delay", float),
         ("offered_at", float),
         ("doubts", np.int64),
     ],
@@ -179,6 +181,7 @@ def _correct(
                 continue
             them = heard[i, k, 0]
             contact = contacts[i, greet(contacts[i], k, inbox.sender[i, k], them, own.time)]
+            own.radio_delay = inbox.age[i, k]
             if outranks(them, us):
                 own.calm_since = own.time
             # A follower's pose only repeats what others told it, so it is no evidence yet.
@@ -186,6 +189,7 @@ def _correct(
             if peers:
                 measure_width(us, them)
             agrees = disagrees = False
+            mutual = min(sightings.kind[i, k], inbox.seen_by.kind[i, k]) > SightingKind.NONE
             for end in range(2):
                 by_us = end == 0
                 if (sightings.kind[i, k] if by_us else inbox.seen_by.kind[i, k]) == SightingKind.NONE:
@@ -195,7 +199,7 @@ def _correct(
                 steady = add_sample(contact, as_sample(us, them, seen), own.time, drift, angular_drift)
                 if not peers:
                     continue
-                surprise, news = as_evidence(us, them, seen)
+                surprise, news = as_evidence(us, them, seen, mutual)
                 if surprise < GATE:
                     evidence, agrees, contact.conflicts = add_evidence(evidence, news), True, 0
                     accepted[i, k] |= by_us
@@ -204,7 +208,7 @@ def _correct(
                     disagrees, near_miss = True, near_miss or surprise < _NEAR_MISS
             # A drone that faces the wrong way is seen in the right place: only its own sighting gives it away.
             informed, borne_out = informed or agrees, borne_out or (agrees and not disagrees)
-            if contact.conflicts >= _SEAM_AFTER and own.id < contact.sender:
+            if contact.conflicts >= _SEAM_AFTER and _nearer_the_founder(us, own.id, them, contact.sender):
                 seam, contact.conflicts = True, 0
         if not own.anchored:
             _absorb(us, own, evidence, informed)
@@ -221,6 +225,11 @@ def _correct(
         seek_frame(us, own, contacts[i])
         if us.born != born or us.founder != founder:
             own.calm_since = own.time
+
+
+@inline
+def _nearer_the_founder(us: Record, our_id: float, them: Record, their_id: int) -> bool:
+    return us.depth < them.depth or (us.depth == them.depth and our_id < their_id)
 
 
 @inline
@@ -241,4 +250,5 @@ def _publish(beliefs: Any, private: Any, poses: Floats, covariance: Floats, join
         put_mat(covariance[i, :, 3:], P.pr)
         put_mat(covariance[i, 3:], transpose(P.pr))
         put_mat(covariance[i, 3:, 3:], P.rr)
-        joined[i] = own.anchored or (not is_alone(us) and own.time - own.calm_since >= _CALM_TIME)
+        calm = own.time - own.calm_since >= _CALM_TIME + _CALM_HOPS * own.radio_delay
+        joined[i] = own.anchored or (calm and not is_alone(us))

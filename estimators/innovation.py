@@ -110,8 +110,11 @@ def as_sample(us: Record, them: Record, seen: Innovation) -> Fit:
 
 
 @inline
-def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[float, Evidence]:
-    """The sighting's χ², and its information. Their uncertainty counts as its noise."""
+def as_evidence(us: Record, them: Record, seen: Innovation, mutual: bool) -> tuple[float, Evidence]:
+    """The sighting's χ², and its information. Their uncertainty counts as its noise.
+
+    `mutual` says that the two have sighted each other at this instant.
+    """
     lever = seen.target - position(us.pose)
     ours = transport(covariance_of(us), lever)
     theirs = transport(covariance_of(them), seen.target - position(them.pose))
@@ -129,6 +132,11 @@ def as_evidence(us: Record, them: Record, seen: Innovation) -> tuple[float, Evid
         surprise = max(surprise, seen.turn.z**2 / (turn_noise.z.z + ours.rr.z.z))
         turn_weight = outer(UP, UP) * (1 / turn_noise.z.z)
 
+    # Only a disagreement on the relative heading may turn a drone. If an offset did, a moving chain would flutter.
+    if mutual:
+        lever = lever - (position(them.pose) - position(us.pose)) * 0.5
+    elif seen.kind >= SightingKind.POSITION_YAW:
+        lever = ZERO
     # The position's Jacobian is [I, -[lever]×].
     coupling = times_hat(weight, ZERO - lever)
     matrix = Blocks(weight, coupling, times_hat(transpose(coupling), ZERO - lever) + turn_weight)

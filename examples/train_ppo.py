@@ -119,7 +119,7 @@ def plot(curve: np.ndarray, scores: dict[str, tuple[float, float]], path: Path) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=12_000_000, help="samples: drones times actions")
+    parser.add_argument("--steps", type=int, default=5_000_000, help="samples: drones times actions")
     parser.add_argument("--episodes", type=int, default=100, help="for judging")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("runs/ppo"))

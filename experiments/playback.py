@@ -11,7 +11,7 @@ from swarmframe.envs import Scenario
 from swarmframe.estimators import Motion, SightingKind, Sightings
 from swarmframe.experiments.log import Log
 from swarmframe.geometry import Track, se3
-from swarmframe.sim.timing import SLACK
+from swarmframe.sim.timing import SLACK, ticks
 
 _ROWS_AT_ONCE = 20_000
 _PATIENCE = 0.5  # s, or three of its usual intervals, after which a silent robot counts as absent
@@ -54,6 +54,8 @@ class Playback:
         self.most_observers = int(seen.max(initial=1))
         stated = scenario.sensors.relative.sighting_kind
         self.kinds = np.where(table.has_rotation[self._rows], stated, SightingKind.POSITION)
+        if scenario.radio.rate:
+            self._note_unsent(scenario.radio.rate, notes)
 
     def depth(self, longest_wait: float) -> int:
         """The most instants that a message can be in flight for, the present one included."""
@@ -91,6 +93,14 @@ class Playback:
                 f"{lost[0]:.3f} s, because the observer or the target has no odometry then"
             )
         return np.flatnonzero(usable & (table.times <= end))
+
+    def _note_unsent(self, rate: float, notes: list[str]) -> None:
+        elapsed = self.times - self.times[0]
+        on_air = np.array([ticks(*step, rate) for step in zip(elapsed, np.diff(elapsed, prepend=0), strict=True)])
+        if unsent := np.count_nonzero(~on_air[self._instant_of]):
+            notes.append(
+                f"radio.rate: did not use {unsent} of {len(self._rows)} sightings, which fall between the broadcasts"
+            )
 
     def _motion(self, times: Floats, before: float) -> tuple[Motion, Bools, Bools]:
         edges, shape = np.append(before, times), (len(times), len(self._odometry))

@@ -32,7 +32,12 @@ def predict(swarm: Swarm) -> Predictions:
         ideal.relative,
         type(settings.radio)(),
     )
+    # A capped step slows the law, and on a directed graph it moves the frame too.
+    capped = law.settings.gain / settings.rate > 1 / (1 + graph.neighbours().shape[1])
+    exact = exact and not (capped and len(graph.one_way_edges()))
     frame = predicted_frame(graph, swarm.T_world_body, law.P) if exact else None
+    if capped:
+        return Predictions(frame)
     if isinstance(law, Asymptotic):
         return Predictions(frame, rate=law.settings.gain * graph.lambda2())
     bound = settling_bound(graph, swarm.T_world_body, law.P, law.settings.alpha, law.settings.gain)

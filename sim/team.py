@@ -74,10 +74,11 @@ class Launchpad:
             self._places[:, 2] = np.maximum(self._places[:, 2], resting)
             _refuse_overlap(self._places, airframe, team.tilted, solids)
 
-    @property
-    def extent(self) -> float:
-        """m from the world's vertical axis within which all drones start."""
-        return float(np.hypot(*(np.abs(self._places[:, :2]) + self._jitter).T).max())
+    def circle(self) -> tuple[tuple[float, float], float]:
+        """The centre (x, y) and the radius within which all drones start. An anchored team gathers at the origin."""
+        listed = self._team.positions and not self._team.anchors
+        x, y = centre = self._places[:, :2].mean(0) if listed else np.zeros(2)
+        return (float(x), float(y)), float(np.hypot(*(np.abs(self._places[:, :2] - centre) + self._jitter).T).max())
 
     def draw(self, seeds: Keys) -> Floats:
         """`T_world_body` (worlds * count, 4, 4)."""

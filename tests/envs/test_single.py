@@ -165,6 +165,22 @@ def test_turning_and_shifting_the_world_changes_no_observation(make, estimator):
     np.testing.assert_allclose(*flights, atol=1e-5)
 
 
+@pytest.mark.parametrize("task", ["Track", "Switch", "Obstacles"])
+def test_shifting_the_world_changes_no_goal_and_no_time_limit(make, task):
+    flights = []
+    for shift in ([0, 0, 0], [30, -12, 0]):
+        env = make(task, num_drones=2, settings={"swarm.positions": (np.eye(2, 3) + shift).tolist()})
+        flights.append([env.reset(seed=3)[0]])
+        truncated = False
+        while not truncated:
+            observation, _, _, truncated, _ = env.step(np.zeros((2, 4)))
+            flights[-1].append(observation)
+    here, there = (read_observation(np.array(flight)) for flight in flights)
+    assert np.ptp(here["goal"], axis=0).max() > 0.1
+    np.testing.assert_allclose(here["goal"], there["goal"], atol=1e-5)
+    np.testing.assert_allclose(here["obstacle_offset"][0], there["obstacle_offset"][0], atol=1e-5)
+
+
 def test_with_ideal_sensors_observations_match_the_truth(make):
     env = make("Obstacles", estimator="oracle", settings={"sensors.preset": "ideal"})
     env.reset(seed=2)

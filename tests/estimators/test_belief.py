@@ -52,26 +52,27 @@ def test_motion_carries_the_covariance_by_its_jacobian():
     assert_allclose(dense(belief.covariance_of(us)), F @ P @ F.T + np.diag(np.repeat([0.01, 0.02], 3)), atol=1e-9)
 
 
-@pytest.mark.parametrize("by_us", [True, False])
-def test_a_sighting_updates_as_a_dense_kalman_filter_does(by_us):
+@pytest.mark.parametrize(("by_us", "kind", "size"), [(True, SightingKind.POSITION, 3), (False, SightingKind.POSE, 6)])
+def test_a_sighting_updates_as_a_dense_kalman_filter_does(by_us, kind, size):
     def expected(ours, theirs):
         return se3.inverse(ours) @ theirs if by_us else se3.inverse(theirs) @ ours
 
     sightings, inbox = Sightings.empty(1, 1), Inbox.empty(1, 1, 0)
     slot, error = sightings if by_us else inbox.seen_by, 1e-4 * np.array([1, -2, 3, 2, 1, -1])
-    slot.kind[:], slot.covariance[:], slot.rotation_noise[:] = SightingKind.POSE, NOISE, 0.03
+    slot.kind[:], slot.covariance[:], slot.rotation_noise[:] = kind, NOISE, 0.03
     slot.T_body_target[:] = measured = expected(perturbed(OURS, error), THEIRS)
     us, them = record(OURS, P), record(THEIRS, np.zeros((6, 6)))
-    _, evidence = innovation.as_evidence(us, them, innovation.innovation_of(us, them, sightings, inbox, 0, 0, by_us))
+    seen = innovation.innovation_of(us, them, sightings, inbox, 0, 0, by_us)
+    _, evidence = innovation.as_evidence(us, them, seen, mutual=False)
     belief.update(us, belief.no_evidence(), evidence, 1.0)
 
-    H = jacobian(lambda step: difference(expected(perturbed(OURS, step), THEIRS), expected(OURS, THEIRS)))
+    H = jacobian(lambda step: difference(expected(perturbed(OURS, step), THEIRS), expected(OURS, THEIRS)))[:size]
     variances = np.linalg.eigvalsh(NOISE)
     thickening = 0.3 * (variances.mean() - hmean(variances))
     R = np.diag(np.repeat([thickening, 0.03**2], 3)) + np.pad(NOISE, (0, 3))
-    gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R)
+    gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R[:size, :size])
     assert_allclose(dense(belief.covariance_of(us)), P - gain @ H @ P, atol=1e-8)
-    assert_allclose(difference(us.pose, OURS), gain @ difference(measured, expected(OURS, THEIRS)), atol=2e-7)
+    assert_allclose(difference(us.pose, OURS), gain @ difference(measured, expected(OURS, THEIRS))[:size], atol=2e-7)
 
 
 def test_gravity_corrects_the_tilt_and_not_the_heading():

@@ -89,6 +89,27 @@ def test_positions_alone_hold_a_chain_together(fly):
     assert max(errors) < 0.3
 
 
+@pytest.mark.parametrize(("keys", "bound"), [({}, 0.03), (UWB, 0.12)])
+def test_a_long_chain_does_not_flutter_as_it_travels(fly, keys, bound):
+    chain = {"graph.kind": "line", "swarm.count": 16, "metrics.after": 40}
+    assert fly("ring", keys, chain, duration=60).metrics[ERROR] < bound
+
+
+def test_on_a_slow_radio_the_team_says_joined_only_once_it_agrees(fly):
+    errors = fly("ring", {"radio.latency": 1}, duration=15).errors
+    assert errors["team_position_error"][errors["joined"] == 1].max() < 0.1
+
+
+def test_drones_that_come_back_do_not_drag_an_anchored_team(fly):
+    drifting = {"swarm.anchors": [5], "sensors.velocity.linear_noise": 0.02, "sensors.velocity.angular_noise": 0.005}
+    away = [{"kind": "split", "time": 5, "until": 100, "drones": [0, 1]}]
+    result = fly("ring", drifting, events=away, duration=110, rate=25)
+    miss = np.linalg.norm((result.T_common_body - result.T_world_body)[..., :3, 3], axis=-1)
+    assert miss[result.errors["t"] < 100][-1, :2].min() > 0.5
+    assert miss[result.errors["t"] > 5, 2:].max() < 0.3
+    assert miss[-1].max() < 0.3
+
+
 @pytest.mark.parametrize("preset", ["camera", "uwb"])
 def test_drones_that_start_on_the_ground_fly_a_formation(fly, preset):
     assert fly("formation", {"sensors.preset": preset}, POOR_RADIO).metrics["success"]

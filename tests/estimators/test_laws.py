@@ -60,6 +60,13 @@ def test_the_error_decays_at_the_slowest_mode(fly):
     assert fly("paper-asymptotic").metrics["decay_rate"] == pytest.approx(0.245, rel=0.05)
 
 
+def test_no_theory_is_claimed_for_a_capped_step(fly):
+    edges = [[0, 1], [1, 0], [1, 2], [2, 3], [3, 0], [1, 3]]
+    metrics = fly("paper-asymptotic", {"estimator.gain": 20, "graph.edges": edges}, duration=10).metrics
+    assert metrics["theory_rate"] is None
+    assert metrics["paper_position_error"] < 1e-9
+
+
 def test_the_finite_time_law_does_not_chatter(fly):
     errors = fly("paper-finite-time").errors
     assert errors["team_position_error"][errors["t"] >= 4].max() < 1e-12

@@ -122,3 +122,9 @@ def test_format_version_1_still_opens():
     replayed = replay(FIXTURES / "log-v1").T_common_body
     np.testing.assert_allclose(replayed[:, 1], log.estimate["drone_1"].poses, rtol=0, atol=1e-8)
     assert run(scenario).metrics["complete"]
+
+
+def test_sightings_between_broadcasts_are_counted_in_a_note(original):
+    times = read_log(original).sightings.times
+    between = np.count_nonzero(np.round(times * 50) % 5)
+    assert f"did not use {between} of {len(times)} sightings" in " ".join(replay(original, {"radio.rate": 10}).notes)
