@@ -19,6 +19,9 @@ def locate(kind: str, name: str | Path) -> Path:
         return files[str(name)]
     if path.is_file():
         return path
+    if path.is_dir():
+        hint = "; `swarmframe replay` runs any estimator on a log" * (path / "odometry").is_dir()
+        raise InputError(f"{path}: is a folder, not a {kind} file{hint}")
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{path}: no such {kind} file")
     raise unknown(kind, str(name), [*files, "a TOML file"])

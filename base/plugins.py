@@ -30,8 +30,11 @@ def _load(kind: str, name: str, built_in: Mapping[str, type]) -> object:
     if ":" not in name:
         for entry in entry_points(group=f"swarmframe.{kind}s", name=name):
             return entry.load()
-        raise InputError(f"{kind}.name: {unknown(kind, name, [*available(kind, built_in), 'module:Class'])}")
+        choices = [*available(kind, built_in), ":".join(name.rsplit(".", 1)) if "." in name else "module:Class"]
+        raise InputError(f"{kind}.name: {unknown(kind, name, choices)}")
     module, _, attribute = name.partition(":")
+    if module.endswith(".py"):
+        raise InputError(f"{kind}.name: {name!r} names a file. Did you mean '{Path(module).stem}:{attribute}'?")
     # An installed command does not look in the working folder by itself, and that is where users keep these.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))

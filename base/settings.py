@@ -14,6 +14,7 @@ from swarmframe.base.text import read_text
 
 Triple = tuple[float, float, float]
 UNSET = "none"
+_OTHER_WORDS = {"num_drones": "swarm.count", "drones": "swarm.count"}
 
 
 class Settings(BaseModel):
@@ -84,11 +85,16 @@ def _explain(model: type[Settings], error: Any) -> str:
         return f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
     if error["type"] == "missing":
         return f"{key} is missing"
-    expected = "should be a table of keys" if error["type"] == "model_type" else error["msg"].removeprefix("Input ")
+    expected = error["msg"].removeprefix("Input ")
+    if error["type"] == "model_type":
+        inner = [name for name, _ in model.reference() if name.startswith(f"{key}.")]
+        expected = "should be a table of keys" + "".join(f", such as {name}" for name in inner[:1])
+    elif error["type"] == "too_long":
+        expected = f"should have at most {error['ctx']['max_length']} items"
     return f"{key}: {expected}, got {error['input']!r:.80}"
 
 
 def _suggest(key: str, known: list[str]) -> str:
-    misplaced = [name for name in known if name.endswith(f".{key}")]
+    misplaced = [_OTHER_WORDS[key]] if key in _OTHER_WORDS else [name for name in known if name.endswith(f".{key}")]
     nearest = misplaced or difflib.get_close_matches(key.lower(), known, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else "`swarmframe list --keys` shows them all."

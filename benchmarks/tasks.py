@@ -19,7 +19,7 @@ def fly(task: str, estimator: str, drones: int, seed: int) -> tuple[bool, bool, 
 
 
 def cell(flights: np.ndarray) -> str:
-    successes, crashes = flights[:, :2].sum(0).astype(int)
+    successes, crashes = flights[:, :2].sum(0).astype(int).tolist()
     return f"{successes}/{len(flights)}, {100 * np.median(flights[:, 2]):.1f} cm" + f", {crashes} hit" * (crashes > 0)
 
 

@@ -14,6 +14,7 @@ _LINES = (
     ("decay rate", "decay_rate", "1/s"),
     ("  theory's rate", "theory_rate", "1/s"),
     ("frame drift", "frame_drift", "m"),
+    ("  while travelling", "distance_since_settling", "m"),
     ("formation error", "formation_error", "m"),
     ("collisions", "collisions", ""),
 )
@@ -37,6 +38,10 @@ def summarise(result: "Result") -> str:
     elif metrics["settling_time"] is None:
         rows.append(("settling time", f"never stayed below {scenario.metrics.settled_below:g} m"))
     if metrics["split_time"]:
-        rows.append(("graph split for", f"{metrics['split_time']:.3g} s; groups at the end: {metrics['groups']}"))
+        window = f"with sightings pooled over metrics.link_window={scenario.metrics.link_window:g}"
+        rows.append(("graph split for", f"{metrics['split_time']:.3g} s, {window}"))
+        rows.append(("  groups at the end", str(metrics["groups"])))
+    if result.failure:
+        rows.append(("why it failed", result.failure))
     heading = f"{team}, {scenario.estimator.name}, {metrics['duration']:g} s, seed {scenario.seed}{verdict}"
     return "\n".join([heading, *(f"  {label:<22}{value}".rstrip() for label, value in rows)])

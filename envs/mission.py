@@ -52,7 +52,7 @@ class Mission:
         self.swarm.reset(seeds)
         worlds, count = len(seeds), self.count
         self.goals, self._goal_velocity = self._goals_now(), np.zeros((worlds, count, 3))
-        self._on_course = np.ones(worlds, bool)
+        self.on_course = np.ones(worlds, bool)
         self.state = TaskState(
             time=self.swarm.time,
             ending=np.zeros(worlds, bool),
@@ -70,7 +70,7 @@ class Mission:
         """Start new episodes in some of the worlds."""
         self.swarm.restart(worlds, seeds)
         self.goals = self._goals_now()
-        self._goal_velocity[worlds], self._on_course[worlds] = 0, True
+        self._goal_velocity[worlds], self.on_course[worlds] = 0, True
         self._measure()
 
     def tick(self, action: Floats | None) -> None:
@@ -79,7 +79,7 @@ class Mission:
         before, self.goals = self.goals, self._goals_now()
         self._goal_velocity = (self.goals - before) * self.scenario.rate
         self._measure()
-        self._on_course &= self.task.on_course(self.state)
+        self.on_course &= self.task.on_course(self.state)
 
     def step(self, action: Floats) -> Outcome:
         """As many ticks as one action lasts."""
@@ -105,7 +105,7 @@ class Mission:
         """(worlds,): false until time is up."""
         if not np.count_nonzero(self.state.ending):
             return self.state.ending.copy()
-        return self.state.ending & self._on_course & (self.swarm.collisions == 0) & self.airborne()
+        return self.state.ending & self.on_course & (self.swarm.collisions == 0) & self.airborne()
 
     def airborne(self) -> Bools:
         """(worlds,): whether all the living are."""

@@ -15,12 +15,14 @@ _COUNT, _DT, _SHORT = 4, 0.02, 75
 _NEIGHBOURS = Graph.complete(_COUNT).neighbours()
 
 
-def check_estimator(estimator: Estimator, *, duration: float = 20.0, tolerance: float = 0.01) -> None:
+def check_estimator(estimator: Estimator | type[Estimator], *, duration: float = 20.0, tolerance: float = 0.01) -> None:
     """Raise an `AssertionError` that says what is wrong, if anything is.
 
     Four moving drones see each other perfectly. The check covers shapes, valid poses, seeding, that no row
     reads another's data, and agreement to `tolerance` (m and rad) within `duration` seconds.
     """
+    estimator = estimator() if isinstance(estimator, type) else estimator
+    _require(isinstance(estimator, Estimator), f"expected an Estimator or a subclass of it, got {estimator!r:.80}")
     whole = [slice(None)]
     first, again = (np.array([poses for _, poses in _fly(estimator, whole, _SHORT)]) for _ in range(2))
     _require(np.array_equal(first, again), "the same seeds gave different poses; draw from setup.random")
@@ -50,6 +52,7 @@ def _fly(estimator: Estimator, parts: list[slice], steps: int) -> Iterator[tuple
     copies = [(copy.deepcopy(estimator), part) for part in parts]
     for one, part in copies:
         one.reset(_rows(setup, part))
+        _require(hasattr(one, "poses"), "reset() must set self.poses")
     motion = Motion.still(_COUNT)
     motion.twist[:], motion.up_noise[:] = twist, 0.01
     stride, size = se3.exp(_DT * twist), None

@@ -29,5 +29,5 @@ class Averaging(Estimator):
 
 
 if __name__ == "__main__":
-    check_estimator(Averaging())
+    check_estimator(Averaging)
     print("Averaging passes check_estimator")

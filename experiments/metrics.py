@@ -11,6 +11,7 @@ from swarmframe.experiments.recording import Stretch
 from swarmframe.geometry import align_team, se3, team_errors
 
 CHI_SQUARED_95 = 7.815  # of three dimensions
+_LEAST_HOLD = 0.05  # of the duration: an error that dips at the very end has not settled
 _AVERAGED = {
     "team_position_error": "team_position_error_rms",
     "team_rotation_error": "team_rotation_error_rms",
@@ -23,7 +24,7 @@ class Meter:
 
     def __init__(self, settings: MetricSettings, R_world_common: Floats | None = None) -> None:
         self._settings, self._predicted = settings, R_world_common
-        self._start = np.nan
+        self._start = self._end = np.nan
         self._last: dict[str, float] = {}
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
         self._settled: tuple[float, Floats] | None = None
@@ -33,6 +34,7 @@ class Meter:
     def add(self, stretch: Stretch) -> dict[str, Floats]:
         """Returns the errors at each instant, NaN where they are not defined."""
         self._start = stretch.time[0] if np.isnan(self._start) else self._start
+        self._end = stretch.time[-1]
         in_window = stretch.time - self._start >= self._settings.after - 1e-9
         living = stretch.alive.sum(1)
         errors = {
@@ -56,6 +58,8 @@ class Meter:
         metrics: dict[str, Any] = {name: self._last.get(name) for name in (*at_end, "formation_error", "joined")}
         metrics |= {key: self._mean(name, power=0.5) for name, key in _AVERAGED.items()}
         settled = self._settled
+        if settled and self._end - settled[0] < _LEAST_HOLD * (self._end - self._start):
+            settled = None
         return metrics | {
             "settling_time": settled and round(settled[0] - self._start, 9),
             "frame_drift": settled and self._drift,

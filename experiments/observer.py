@@ -47,6 +47,7 @@ class Observer:
         self._connectivity.add(stretch)
         counted = stretch.alive if stretch.has_truth is None else stretch.alive & stretch.has_truth
         poses = {"T_common_body": stretch.T_common_body, "T_world_body": stretch.T_world_body, "counted": counted}
+        poses["has_joined"] = stretch.joined
         self._thinner.add(errors | {name: values for name, values in poses.items() if values is not None})
         if self._writer is not None:
             if stretch.T_odometry_body is not None:
@@ -85,6 +86,7 @@ class Observer:
             T_common_body=series["T_common_body"],
             T_world_body=series.get("T_world_body"),
             counted=series["counted"],
+            joined=series["has_joined"],
             predicted_frame=self._predicted,
             obstacles=tuple(obstacles),
             notes=tuple(notes),

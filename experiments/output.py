@@ -13,6 +13,8 @@ LOG_ENTRIES = (
     *("relative.csv", "errors.csv", "scenario.toml", "scene.json", "metrics.json", "report.html"),
     *("sweep.jsonl", "results.csv"),  # so that a run never mixes with a sweep
 )
+_MARK = "scene.json"  # written first, and by no one else
+_USERS_OWN = ("odometry", "truth", "gravity", "relative.csv", "scenario.toml")
 
 
 def free_folder(name: str) -> Path:
@@ -25,6 +27,21 @@ def refuse_to_overwrite(folder: Path, entries: Iterable[str]) -> None:
     for entry in entries:
         if (folder / entry).exists():
             raise InputError(f"{folder}: holds earlier output ({entry}). Choose another --out, or pass --overwrite")
+
+
+def check_log_folder(folder: Path, overwrite: bool) -> None:
+    """Recordings and settings that a user made cannot be made again, so not even `overwrite` replaces them."""
+    for entry in () if (folder / _MARK).exists() else _USERS_OWN:
+        if (folder / entry).exists():
+            raise InputError(f"{folder}: holds {entry}, which swarmframe did not write. Choose another --out")
+    if not overwrite:
+        refuse_to_overwrite(folder, LOG_ENTRIES)
+
+
+def discard_log(folder: Path) -> None:
+    claim(folder, LOG_ENTRIES, overwrite=True)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def claim(folder: Path, entries: Iterable[str], overwrite: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from swarmframe.base.arrays import Bools, Floats, Ints
 from swarmframe.experiments.table import Table
 
-_ROUNDING = 1e-5
+_ROUNDING = 1e-3
 _FAR_OFF = 0.05
 
 

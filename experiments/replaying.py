@@ -1,6 +1,7 @@
 """Running an estimator on a log folder."""
 
 import copy
+import dataclasses
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,9 +15,10 @@ from swarmframe.envs import Scenario, load_scenario
 from swarmframe.envs.scenario import overlay, read_scenario_file
 from swarmframe.estimators import Estimator, Oracle, SightingKind
 from swarmframe.estimators.registry import ESTIMATORS, make_estimator
+from swarmframe.experiments import remarks
 from swarmframe.experiments.log import Log, read_log
 from swarmframe.experiments.observer import Observer, Progress, deferred_interrupt
-from swarmframe.experiments.output import LOG_ENTRIES, claim, refuse_to_overwrite
+from swarmframe.experiments.output import LOG_ENTRIES, check_log_folder, claim
 from swarmframe.experiments.playback import Playback, require_truth
 from swarmframe.experiments.result import Result
 from swarmframe.experiments.running import class_path
@@ -44,8 +46,8 @@ def replay(
     folder = Path(folder)
     if out is not None and Path(out).resolve() == folder.resolve():
         raise InputError(f"{out}: is the log itself, which a replay leaves as it is. Choose another --out")
-    if out is not None and not overwrite:
-        refuse_to_overwrite(Path(out), LOG_ENTRIES)
+    if out is not None:
+        check_log_folder(Path(out), overwrite)
     log = read_log(folder, results=False)
     scenario, notes, count = _settings(log, overrides or {}, estimator), list(log.notes), len(log.names)
     estimator = copy.deepcopy(estimator) or make_estimator(scenario.estimator)
@@ -73,9 +75,10 @@ def replay(
                 progress(now.time - times[0], times[-1] - times[0])
             if interrupt.is_set():
                 break
-        return observer.finish(
-            {"complete": step == len(times) - 1}, int(network.radio.bytes_sent.sum()), obstacles, notes
-        )
+        notes += remarks.on_divergence(scenario, network.diverged)
+        complete = {"complete": step == len(times) - 1}
+        result = observer.finish(complete, int(network.radio.bytes_sent.sum()), obstacles, notes)
+        return dataclasses.replace(result, notes=(*notes, *remarks.on_replay(log, scenario, result.metrics)))
 
 
 def _settings(log: Log, overrides: Mapping[str, Any], estimator: Estimator | None) -> Scenario:

@@ -32,12 +32,16 @@ class Result:
     """(m, n, 4, 4); None for a log without truth."""
     counted: Bools
     """(m, n): who was alive, and had truth if there is any."""
+    joined: Bools
+    """(m, n): who said that it had joined the common frame."""
     predicted_frame: Floats | None
     """`T_world_common` (4, 4) by the paper's theorems, where they apply."""
     obstacles: tuple[Obstacle, ...]
     notes: tuple[str, ...]
-    """What was repaired or left out of the input."""
+    """What was repaired or left out of the input, and whatever else casts doubt on the metrics."""
     folder: Path | None
+    failure: str | None = None
+    """Why the task was not achieved, if it was not."""
 
 
 class Thinner:

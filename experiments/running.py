@@ -1,6 +1,7 @@
 """Running a scenario."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -9,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from swarmframe.assets.lookup import built_in
+from swarmframe.base.arrays import Floats
 from swarmframe.base.errors import InputError
 from swarmframe.controllers import Controller, make_controller
 from swarmframe.envs import Scenario, load_scenario
 from swarmframe.envs.mission import Mission
 from swarmframe.estimators import Estimator
 from swarmframe.estimators.baselines import level_poses
+from swarmframe.experiments import remarks
 from swarmframe.experiments.observer import Observer, Progress, deferred_interrupt
-from swarmframe.experiments.output import LOG_ENTRIES, claim, refuse_to_overwrite
+from swarmframe.experiments.output import LOG_ENTRIES, check_log_folder, claim, discard_log
 from swarmframe.experiments.predictions import decay_rate, predict
 from swarmframe.experiments.result import Result
 from swarmframe.experiments.tracks import read_tracks
@@ -46,8 +49,8 @@ def run(
     An `estimator` or `controller` instance takes the place of the scenario's. `watch` is shown every instant.
     On Ctrl-C the log is closed in good order before `KeyboardInterrupt` is raised.
     """
-    if out is not None and not overwrite:
-        refuse_to_overwrite(Path(out), LOG_ENTRIES)
+    if out is not None:
+        check_log_folder(Path(out), overwrite)
     notes: list[str] = []
     with contextlib.closing(_Episode(load_scenario(scenario), estimator, controller, backend, notes)) as episode:
         swarm, scenario, writer = episode.swarm, episode.scenario, None
@@ -69,15 +72,21 @@ def run(
                         progress(step / scenario.rate, episode.steps / scenario.rate)
                     if interrupt.is_set():
                         break
-            finally:
-                errors = observer.errors()
+            except BaseException:
+                observer.flush()
+                if out is not None and step <= 1:
+                    discard_log(Path(out))  # It holds nothing, and would be in the way of the next try.
+                raise
+            errors = observer.errors()
+            notes += remarks.on_run(scenario) + remarks.on_divergence(scenario, swarm.diverged)
             metrics = episode.verdict() | {
                 "complete": step == episode.steps,
                 "theory_rate": predictions.rate,
                 "decay_rate": predictions.rate and decay_rate(errors["t"], errors["team_rotation_error"]),
                 "settling_bound": predictions.settling_bound,
             }
-            return observer.finish(metrics, int(swarm.bytes_sent.sum()), swarm.settings.obstacles, notes)
+            result = observer.finish(metrics, int(swarm.bytes_sent.sum()), swarm.settings.obstacles, notes)
+            return dataclasses.replace(result, failure=episode.failure())
 
 
 class _Episode:
@@ -92,6 +101,7 @@ class _Episode:
         notes: list[str],
     ) -> None:
         self.mission: Mission | None = None
+        self._off_course: str | None = None
         self.names = drone_names(scenario.swarm.count)
         tracks: dict[str, Track] = {}
         duration = scenario.duration or _TWIST_DURATION
@@ -120,8 +130,17 @@ class _Episode:
         elif step % mission.ticks_per_action:
             mission.tick(None)
         else:
-            mission.tick(checked_action(self._controller.act(mission.observe()[0]), (mission.count, 4))[None])
+            mission.tick(self._action(mission)[None])
+        if mission is not None and self._off_course is None and not mission.on_course[0]:
+            self._off_course = remarks.on_leaving_the_course(mission.state)
         self._T_odometry_body = self._T_odometry_body @ self.swarm.motion.T_before_now
+
+    def _action(self, mission: Mission) -> Floats:
+        action = self._controller.act(mission.observe()[0])
+        try:
+            return checked_action(action, (mission.count, 4))
+        except InputError as error:
+            raise InputError(f"{type(self._controller).__name__}.act: {error}") from None
 
     def instant(self) -> dict[str, Any]:
         swarm, mission = self.swarm, self.mission
@@ -145,6 +164,18 @@ class _Episode:
         if self.mission is None:
             return {}
         return {"success": bool(self.mission.success()[0]), "collisions": int(self.swarm.collisions[0])}
+
+    def failure(self) -> str | None:
+        mission = self.mission
+        if mission is None or mission.success()[0]:
+            return None
+        reasons = {
+            f"collisions: {self.swarm.collisions[0]}": self.swarm.collisions[0] > 0,
+            self._off_course or "": self._off_course is not None,
+            "not all are airborne at the end": not mission.airborne()[0],
+            "it was stopped early": not mission.state.ending[0],
+        }
+        return "; ".join(reason for reason, applies in reasons.items() if applies)
 
     def close(self) -> None:
         self.swarm.close()

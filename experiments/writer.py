@@ -32,8 +32,8 @@ class LogWriter:
     def describe(self, scenario: Scenario, radius: float, obstacles: Sequence[Obstacle]) -> None:
         scene = {"radius": radius, "obstacles": [obstacle.model_dump(mode="json") for obstacle in obstacles]}
         settings = _without_nulls(scenario.model_dump(mode="json", fallback=repr))
-        self._append(Path("scenario.toml"), tomli_w.dumps(settings))
         self._append(Path("scene.json"), json.dumps(scene) + "\n")
+        self._append(Path("scenario.toml"), tomli_w.dumps(settings))
 
     def copy_readings(self, source: Path) -> None:
         """A replay's folder is a whole log too."""

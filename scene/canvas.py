@@ -17,7 +17,8 @@ class Canvas:
     """Positions and widths are in pixels of the finished picture, and colours in 0..1."""
 
     def __init__(self, size: tuple[int, int], background: Floats) -> None:
-        self._image = Image.new("RGB", (size[0] * _FINER, size[1] * _FINER), _ink(background)[:3])
+        self._background = _ink(background)[:3]
+        self._image = Image.new("RGB", (size[0] * _FINER, size[1] * _FINER), self._background)
         self._draw = ImageDraw.Draw(self._image, "RGBA")
 
     def picture(self) -> NDArray[np.uint8]:
@@ -42,7 +43,8 @@ class Canvas:
         self._draw.ellipse(_flat(np.array([centre - radius, centre + radius])), _ink(colour))
 
     def text(self, at: tuple[float, float], text: str, size: int, colour: Floats, anchor: str = "lm") -> None:
-        self._draw.text((at[0] * _FINER, at[1] * _FINER), text, _ink(colour), _font(size), anchor)
+        halo: dict[str, Any] = {"stroke_width": 2 * _FINER, "stroke_fill": self._background}
+        self._draw.text((at[0] * _FINER, at[1] * _FINER), text, _ink(colour), _font(size), anchor, **halo)
 
     def text_width(self, text: str, size: int) -> float:
         return float(_font(size).getlength(text)) / _FINER

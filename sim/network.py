@@ -20,7 +20,10 @@ _DIVERGED = 1e9
 
 
 class Network:
-    """`poses` (n, 4, 4) and `joined` (n,) are the estimator's, but a drone that diverges keeps its last pose."""
+    """`poses` (n, 4, 4) and `joined` (n,) are the estimator's, but a drone that diverges keeps its last pose.
+
+    `diverged` (n,) says who ever has.
+    """
 
     def __init__(
         self, estimator: Estimator, settings: SimSettings, seeds: Keys, up: Floats, sight_slots: int, depth: int
@@ -29,8 +32,10 @@ class Network:
         rows, count = len(up), settings.swarm.count
         noise = settings.sensors.velocity.noise_with_allowance()
         estimator.reset(Setup(np.arange(rows) % count, stream(seeds, "estimator", count), up.copy(), *noise))
+        if not hasattr(estimator, "poses"):
+            raise InputError(f"{type(estimator).__name__}: reset() must set self.poses")
         self.estimator = estimator
-        self.poses, self.joined = identities(rows), np.zeros(rows, bool)
+        self.poses, self.joined, self.diverged = identities(rows), np.zeros(rows, bool), np.zeros(rows, bool)
         self._everyone = np.ones(rows, bool)
 
         shared, relative = estimator.shares_sightings, settings.sensors.relative
@@ -55,11 +60,13 @@ class Network:
         joined = self._everyone if estimator.joined is None else np.ascontiguousarray(estimator.joined, bool)
         self._expect("poses", poses.shape, self.poses.shape)
         self._expect("joined", joined.shape, self.joined.shape)
-        _keep_sane(poses, joined, self.poses, self.joined)
+        _keep_sane(poses, joined, self.poses, self.joined, self.diverged)
 
     def _message(self) -> Floats:
         message = np.ascontiguousarray(self.estimator.message(), float)
-        self._expect("message()", message.shape, (len(self.poses), message.shape[-1]))
+        if message.ndim != 2 or len(message) != len(self.poses):
+            name = type(self.estimator).__name__
+            raise InputError(f"{name}: message() has shape {message.shape}, expected ({len(self.poses)}, m)")
         return message
 
     def _expect(self, what: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
@@ -87,7 +94,7 @@ def _slots_for_both_directions(settings: SimSettings, sight_slots: int) -> int:
 
 
 @kernel
-def _keep_sane(poses: Floats, joined: Bools, kept: Floats, kept_joined: Bools) -> None:
+def _keep_sane(poses: Floats, joined: Bools, kept: Floats, kept_joined: Bools, diverged: Bools) -> None:
     for i in range(len(poses)):
         size = 0.0
         for row in range(3):
@@ -96,3 +103,5 @@ def _keep_sane(poses: Floats, joined: Bools, kept: Floats, kept_joined: Bools) -
         kept_joined[i] = joined[i] and size < _DIVERGED
         if size < _DIVERGED:
             put_pose(kept[i], pose(poses[i]))
+        else:
+            diverged[i] = True

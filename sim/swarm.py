@@ -156,6 +156,11 @@ class Swarm:
         return self._network.joined
 
     @property
+    def diverged(self) -> Bools:
+        """(n,): whose estimate has ever been unusable in this episode."""
+        return self._network.diverged
+
+    @property
     def alive(self) -> Bools:
         """(n,): who is switched on and has not failed."""
         return self._roster.alive
@@ -198,7 +203,7 @@ def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"an action must be numbers of shape {shape}: {error}") from None
     if values.shape != shape:
-        raise InputError(f"an action must have shape {shape}, got {values.shape}")
+        raise InputError(f"an action must have shape {shape}, got {'None' if action is None else values.shape}")
     if not np.isfinite(values).all():
         raise InputError(f"an action must be finite, but index {np.argwhere(~np.isfinite(values))[0].tolist()} is not")
     return values

@@ -127,8 +127,10 @@ def _paths(result: Result) -> Plot:
     time, estimate, palette = _elapsed(result)[rows], result.T_common_body[rows], colours(count)
     counted = result.counted[rows] & np.isfinite(estimate).all((-2, -1))
     estimate = np.where(counted[..., None, None], estimate, np.eye(4))
-    layers, caption = [(estimate, 1.0, 1.3)], "The estimates in the common frame, since the log has no truth."
-    if result.T_world_body is not None:
+    if result.T_world_body is None:
+        layers, caption = [(estimate, 1.0, 1.3)], "The estimates in the common frame, since the log has no truth."
+        counted &= result.joined[rows] | ~result.joined[rows].any(0)  # the jump into the frame is no path
+    else:
         truth = np.where(counted[..., None, None], result.T_world_body[rows], np.eye(4))
         layers = [(align_team(truth, estimate, counted)[:, None] @ estimate, 0.35, 0.7), (truth, 1.0, 1.3)]
         caption = "Bold lines are the truth. Faint ones are the estimates, after the team's alignment at each instant."
@@ -140,7 +142,8 @@ def _paths(result: Result) -> Plot:
         heights = np.dstack([np.broadcast_to(time, paths.shape[:2]), paths[..., 2]])
         for axes, lines in ((above, paths[..., :2]), (side, heights)):
             thin = width * (1 if count <= 30 else 0.5)
-            axes.add_collection(LineCollection(list(lines), colors=palette, alpha=opacity, linewidths=thin))
+            drawn = LineCollection(list(lines), colors=palette, alpha=opacity, linewidths=thin)
+            axes.add_collection(drawn, autolim=poses is layers[-1][0])
     first, last = counted.argmax(0), len(rows) - 1 - counted[::-1].argmax(0)
     size = 36 * min(1, (20 / count) ** 0.6)
     for row, fill in ((first, "white"), (last, palette)):
@@ -152,7 +155,9 @@ def _paths(result: Result) -> Plot:
     label(side, "Height", _TIME, "z (m)")
     if count <= _MOST_NAMED:
         names = [name if len(name) <= 24 else f"{name[:23]}…" for name in result.names]
-        legend(side, [Line2D([], [], color=colour) for colour in palette], names, loc="lower right", ncols=2)
+        columns, (low, high) = 3 if max(map(len, names)) <= 12 else 2, side.get_ylim()
+        side.set_ylim(low, high + 0.07 * (count / columns + 0.5) * (high - low))  # room for the legend
+        legend(side, [Line2D([], [], color=colour) for colour in palette], names, ncols=columns)
     return Plot("paths", "Paths", f"{caption} A ring marks the start, and a dot the end.", figure)
 
 
@@ -160,9 +165,10 @@ def _connectivity(result: Result) -> Plot:
     series = result.connectivity
     time = np.r_[0, series["t"] - result.errors["t"][0]]
     figure, (counts, spectrum) = new_figure(2, (10.0, 2.7))
+    width = 1.4 if len(time) < 200 else 0.4
     places = {"links": counts, "alive": counts, "groups": counts, "lambda2": spectrum}
     for (key, axes), colour in zip(places.items(), colours(5)[:3] + colours(5)[4:], strict=True):
-        axes.plot(time, np.r_[series[key][0], series[key]], color=colour, linewidth=1.4, drawstyle="steps-pre")
+        axes.plot(time, np.r_[series[key][0], series[key]], color=colour, linewidth=width, drawstyle="steps-post")
         axes.set_ylim(0, 1.4 * max(np.nanmax(np.r_[line.get_ydata(), 0.1]) for line in axes.lines))
     counts.lines[1].set_linestyle("--")  # there are often just as many links
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -172,7 +178,7 @@ def _connectivity(result: Result) -> Plot:
     label(counts, "Sensing graph", _TIME, "count")
     label(spectrum, "Algebraic connectivity", _TIME, "λ₂")
     caption = (
-        f"The sightings of each {result.scenario.metrics.link_window:g} s, pooled into one undirected graph. "
-        "With more than one group the team is split, and λ₂ is zero. Large teams get no λ₂."
+        f"The sightings of each {result.scenario.metrics.link_window:g} s, pooled into one undirected graph and "
+        "drawn from their end. With more than one group the team is split, and λ₂ is zero. Large teams get no λ₂."
     )
     return Plot("connectivity", "Connectivity", caption, figure)

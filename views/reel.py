@@ -45,6 +45,8 @@ class Reel:
         self._estimate, self._has_estimate = _sample(footage.beliefs, log.names, clock)
         self._alive = np.column_stack([_covers(log.odometry[name].times, clock) for name in log.names])
         self._has_truth |= ~self._alive & [name in footage.bodies for name in log.names]
+        if not log.truth:
+            self._has_truth &= np.maximum.accumulate(self._alive)  # before its start, a robot has no place
         self._goals = np.full((len(times), len(log.names), 3), np.nan)
         for k, name in enumerate(log.names):
             if (goal := log.goal.get(name)) and log.estimate:

@@ -63,9 +63,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
         "</div>",
     ]
     if result.notes:
-        parts.append(
-            style.section_html("Notes on the input", "".join(f"<p>{escape(note)}</p>" for note in result.notes))
-        )
+        parts.append(style.section_html("Notes", "".join(f"<p>{escape(note)}</p>" for note in result.notes)))
     for plot in figures.plots(result):
         image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
         caption = f"<p><small>{escape(plot.caption)} <code>figures/{plot.name}.pdf</code></small></p>"
@@ -96,7 +94,7 @@ def _verdict(result: Result) -> tuple[str, str, str]:
         reason = f"The team position error stayed below {limit:g} m from {settled:.3g} s on."
     if (success := metrics.get("success")) is not None:
         word, mood = ("Success", "good") if success else ("Failure", "bad")
-        reason = f"The task was {'' if success else 'not '}achieved. {reason}"
+        reason = f"The task was {'achieved' if success else f'not achieved: {result.failure}'}. {reason}"
     if metrics.get("complete") is False:
         return "Interrupted", "", f"The run was stopped early. {reason}"
     return word, mood, reason

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,11 @@ def test_the_installed_command_prints_json_alone(tmp_path):
         ("run paper-asymptotic --set estimator.name=finite-time", "not undirected"),
         ("run recorded --set motion.tracks=nowhere", "nowhere"),
         ("run formation --video out.avi", "out.avi"),
+        ("run ring --set num_drones=4", "Did you mean 'swarm.count'"),
+        ("run ring --set estimator=central", "such as estimator.name"),
+        ("run ring --set estimator.name=mine.py:Mine", "Did you mean 'mine:Mine'"),
+        ("run ring --set estimator.name=mine.Mine", "Did you mean 'mine:Mine'"),
+        (f"compare {ROOT / 'tests/fixtures/log-v1'} --estimators filter", "`swarmframe replay` runs"),
         ("replay nowhere", "nowhere: no such folder"),
     ],
 )
@@ -72,6 +78,14 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(swarmframe, line,
 def test_a_second_run_gets_a_folder_of_its_own(swarmframe):
     Path("runs/ring").mkdir(parents=True)
     assert str(Path("runs/ring-2")) in swarmframe("run ring --set duration=0.1")[1]
+
+
+def test_a_failure_says_why(swarmframe):
+    assert "off course at 1 s, with a formation error of" in swarmframe("run formation --set duration=1 --no-log")[1]
+
+
+def test_version(swarmframe):
+    assert swarmframe("--version")[:2] == (0, f"swarmframe {version('swarmframe')}\n")
 
 
 def test_list_names_everything(swarmframe):

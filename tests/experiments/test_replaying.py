@@ -128,3 +128,13 @@ def test_sightings_between_broadcasts_are_counted_in_a_note(original):
     times = read_log(original).sightings.times
     between = np.count_nonzero(np.round(times * 50) % 5)
     assert f"did not use {between} of {len(times)} sightings" in " ".join(replay(original, {"radio.rate": 10}).notes)
+
+
+def test_swapped_columns_and_unstated_noise_get_notes(log):
+    usual = len(replay(log).notes)
+    (log / "scenario.toml").unlink()
+    table = log / "relative.csv"
+    table.write_text(table.read_text().replace("observer,target", "target,observer"))
+    unstated, swapped = replay(log).notes[usual:]
+    assert "states no noise" in unstated
+    assert "are not swapped" in swapped

@@ -127,6 +127,38 @@ def test_earlier_output_is_never_lost_unasked(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_a_users_own_recordings_are_never_overwritten(tmp_path):
+    (tmp_path / "relative.csv").write_text("mine")
+    with pytest.raises(InputError, match="did not write"):
+        run(short(), out=tmp_path, overwrite=True)
+    assert (tmp_path / "relative.csv").read_text() == "mine"
+
+
+def test_a_run_that_fails_at_once_leaves_no_folder(tmp_path):
+    class Silent(Controller):
+        def act(self, observation):
+            return None
+
+    with pytest.raises(InputError, match=r"Silent.act: .* got None"):
+        run(short(), out=tmp_path / "log", controller=Silent())
+    assert not [*tmp_path.iterdir()]
+
+
+def test_a_diverged_estimator_and_an_event_too_late_get_notes():
+    class Lost(Asymptotic):
+        def correct(self, sightings, inbox):
+            self.poses[:3] = np.nan
+
+    late, lost = run(short(events=[{"kind": "fail", "time": 99, "drones": [0]}]), estimator=Lost()).notes
+    assert "99 s, after the end" in late
+    assert "3 of 8 drones poses that are not finite" in lost
+
+
+def test_a_dip_at_the_very_end_is_not_settling():
+    settled = run("paper-finite-time").metrics["settling_time"]
+    assert run(load_scenario("paper-finite-time", {"duration": settled + 0.04})).metrics["settling_time"] is None
+
+
 def test_ctrl_c_leaves_a_readable_log(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(short(), out=tmp_path, watch=lambda now: now.time == 0.5 and os.kill(os.getpid(), signal.SIGINT))
