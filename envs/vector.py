@@ -19,7 +19,7 @@ from swarmframe.envs.scenario import Scenario
 from swarmframe.estimators import Estimator
 from swarmframe.sim.swarm import Backend, checked_action
 
-_SMALLEST_SHARD = 2048  # drones; with fewer, threads mostly wait for the interpreter's lock
+_SMALLEST_SHARD = 1024  # drones; with fewer, threads mostly wait for the interpreter's lock
 _MOST_DRONES = 1_000_000
 
 
