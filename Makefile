@@ -2,7 +2,7 @@
 PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
 BIN := .venv/bin
 # Numba only notices edits to a kernel's own file, not to the helpers that it inlines from these.
-INLINED := base/kernel.py base/random.py geometry/algebra.py $(wildcard estimators/*.py controllers/*.py sim/*.py)
+INLINED := base/kernel.py base/random.py base/rows.py geometry/algebra.py $(wildcard estimators/*.py controllers/*.py sim/*.py)
 
 .PHONY: demo test test-all lint clean
 

@@ -110,10 +110,11 @@ def laws(agents: int, alpha: float) -> tuple[Contender, Contender]:
     law.reset(Setup(np.arange(agents), np.arange(agents, dtype=np.uint64), motion.up, 0.0, 0.0))
     inbox, P, poses = Inbox.empty(agents, 6, law.message().shape[1]), law.P, law.poses.copy()
 
-    def ours() -> None:
+    def ours() -> np.ndarray:
         law.predict(motion)
         np.take(law.message(), neighbours, axis=0, out=inbox.message, mode="wrap")
         law.correct(sightings, inbox)
+        return law.poses
 
     def numpy() -> None:
         P[:] = se3.inverse(motion.T_before_now) @ P

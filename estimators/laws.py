@@ -6,63 +6,58 @@ import numpy as np
 
 from swarmframe.base.arrays import Bools, Floats, Ints, identities
 from swarmframe.base.kernel import inline, kernel
+from swarmframe.base.rows import Row, entry, row
 from swarmframe.estimators.assumptions import not_connected, not_undirected, without_spanning_tree
 from swarmframe.estimators.baselines import level_poses
 from swarmframe.estimators.interface import Estimator
 from swarmframe.estimators.readings import Inbox, Motion, Setup, SightingKind, Sightings
 from swarmframe.geometry import Graph
-from swarmframe.geometry.algebra import (
-    IDENTITY,
-    ZERO,
-    Mat,
-    Pose,
-    dot,
-    gram_schmidt,
-    inverse,
-    pose,
-    put_pose,
-    put_vec,
-    transpose,
-    vec,
-)
+from swarmframe.geometry.algebra import ZERO, Pose, Vec, gram_schmidt, inverse, pose, put_pose
 
-# A row of state is also the message: Q by rows, q, and the number of neighbours in the last round.
+# A row of state is also the message: the top three rows of P, and the number of neighbours in the last round.
 _DEGREE = 12
+_Matrix = tuple[Row, Row, Row]
 
 
 class _Law(Estimator):
     needs = SightingKind.POSE
+    _stale: bool  # poses are read from P only when they are asked for
 
     @property
     def P(self) -> Floats:
         """(n, 4, 4): a copy of the paper's auxiliary matrices."""
         P = identities(len(self._state))
-        P[:, :3, :3], P[:, :3, 3] = self._state[:, :9].reshape(-1, 3, 3), self._state[:, 9:_DEGREE]
+        P[:, :3] = self._state[:, :_DEGREE].reshape(-1, 3, 4)
         return P
+
+    @property
+    def poses(self) -> Floats:  # type: ignore[override]
+        if self._stale:
+            _read_poses(self._state, self._poses)
+            self._stale = False
+        return self._poses
 
     def reset(self, setup: Setup) -> None:
         count = len(setup.ids)
-        self._state = np.zeros((count, _DEGREE + 1))
         if self.settings.start == "random":
-            self._state[:, :_DEGREE] = setup.random(_DEGREE)
+            Q, q = np.split(setup.random(4, 3), [3], axis=1)
         else:
             # Scales of unlike size keep evenly spread headings from averaging to a singular Q.
-            scale = np.exp(2 * setup.random(1) - 1)
-            self._state[:, :9] = scale * level_poses(setup.up)[:, :3, :3].mT.reshape(count, 9)
-        self._waited = np.zeros(count)
-        self._anchored = np.zeros(count, bool)
-        self.poses = identities(count)
-        self.predict(Motion.still(count))
+            Q, q = np.exp(2 * setup.random(1, 1) - 1) * level_poses(setup.up)[:, :3, :3].mT, np.zeros((count, 1, 3))
+        self._state = np.column_stack([np.dstack([Q, q.mT]).reshape(count, _DEGREE), np.zeros(count)])
+        self._waited, self._anchored = np.zeros(count), np.zeros(count, bool)
+        self._poses, self._stale = identities(count), True
 
     def predict(self, motion: Motion) -> None:
-        _undo_motion(motion, self._state, self._waited, self._anchored, self.poses)
+        _undo_motion(motion, self._state, self._waited, self._anchored)
+        self._stale = True
 
     def message(self) -> Floats:
         return self._state
 
     def _correct(self, sightings: Sightings, inbox: Inbox, alpha: float) -> None:
-        gain = self.settings.gain
-        _consensus(sightings, inbox.message, gain, alpha, self._anchored, self._state, self._waited, self.poses)
+        _consensus(sightings, inbox.message, self.settings.gain, alpha, self._anchored, self._state, self._waited)
+        self._stale = True
 
 
 class Asymptotic(_Law):
@@ -86,69 +81,81 @@ class FiniteTime(_Law):
 
 
 @inline
-def _load(row: Floats) -> Pose:
-    return Pose(Mat(vec(row, 0), vec(row, 3), vec(row, 6)), vec(row, 9))
+def _load(P: Floats) -> _Matrix:
+    return row(P[0], P[1], P[2], P[3]), row(P[4], P[5], P[6], P[7]), row(P[8], P[9], P[10], P[11])
 
 
 @inline
-def _store(P: Pose, row: Floats, T_common_body: Floats) -> None:
-    put_vec(row, 0, P.R.x)
-    put_vec(row, 3, P.R.y)
-    put_vec(row, 6, P.R.z)
-    put_vec(row, 9, P.p)
-    columns = transpose(P.R)
-    R = gram_schmidt(columns.x, columns.y)
-    put_pose(T_common_body, Pose(R, ZERO - R @ P.p))
+def _store(P: _Matrix, state: Floats) -> None:
+    for k in range(4):
+        state[k], state[4 + k], state[8 + k] = entry(P[0], k), entry(P[1], k), entry(P[2], k)
 
 
 @inline
-def _power(base: float, alpha: float) -> float:
-    return math.sqrt(base) if alpha == 0.5 else math.pow(base, alpha)  # a root is several times quicker
+def _scaled(a: Row, factor: float) -> Row:
+    return a * row(factor, factor, factor, factor)
+
+
+@inline
+def _plus(A: _Matrix, B: _Matrix, weight: float) -> _Matrix:
+    return A[0] + _scaled(B[0], weight), A[1] + _scaled(B[1], weight), A[2] + _scaled(B[2], weight)
+
+
+@inline
+def _mixed(P: _Matrix, shares: Vec, shift: float) -> Row:
+    return row(0.0, 0.0, 0.0, shift) + _scaled(P[0], shares.x) + _scaled(P[1], shares.y) + _scaled(P[2], shares.z)
+
+
+@inline
+def _times(T: Pose, P: _Matrix) -> _Matrix:
+    return _mixed(P, T.R.x, T.p.x), _mixed(P, T.R.y, T.p.y), _mixed(P, T.R.z, T.p.z)
+
+
+@inline
+def _norm_to_the(alpha: float, P: _Matrix) -> float:
+    squares = P[0] * P[0] + P[1] * P[1] + P[2] * P[2]
+    norm = math.sqrt((entry(squares, 0) + entry(squares, 2)) + (entry(squares, 1) + entry(squares, 3)))
+    return math.sqrt(norm) if alpha == 0.5 else math.pow(norm, alpha)  # a root is several times quicker
 
 
 @kernel
-def _undo_motion(motion: Motion, state: Floats, waited: Floats, anchored: Bools, poses: Floats) -> None:
+def _undo_motion(motion: Motion, state: Floats, waited: Floats, anchored: Bools) -> None:
+    identity = row(1.0, 0.0, 0.0, 0.0), row(0.0, 1.0, 0.0, 0.0), row(0.0, 0.0, 1.0, 0.0)
     for i in range(len(state)):
         anchored[i] = motion.anchored[i]
         waited[i] += motion.dt[i]
         if anchored[i]:
-            P = inverse(pose(motion.T_world_anchor[i]))
+            _store(_times(inverse(pose(motion.T_world_anchor[i])), identity), state[i])
         else:
-            P = inverse(pose(motion.T_before_now[i])) @ _load(state[i])
-        _store(P, state[i], poses[i])
+            _store(_times(inverse(pose(motion.T_before_now[i])), _load(state[i])), state[i])
 
 
 @kernel
 def _consensus(
-    sightings: Sightings,
-    messages: Floats,
-    gain: float,
-    alpha: float,
-    anchored: Bools,
-    state: Floats,
-    waited: Floats,
-    poses: Floats,
+    sightings: Sightings, messages: Floats, gain: float, alpha: float, anchored: Bools, state: Floats, waited: Floats
 ) -> None:
     for i in range(len(state)):
         degree = 0
-        for kind in sightings.kind[i]:
-            degree += kind == SightingKind.POSE
+        for k in range(messages.shape[1]):
+            degree += sightings.kind[i, k] == SightingKind.POSE
         if degree == 0 or anchored[i]:
             continue
-        P = _load(state[i])
-        step_Q, step_q = IDENTITY * 0.0, ZERO
+        P = stepped = _load(state[i])
+        step = gain * waited[i]
         for k in range(messages.shape[1]):
-            if sightings.kind[i, k] != SightingKind.POSE:
-                continue
-            theirs = pose(sightings.T_body_target[i, k]) @ _load(messages[i, k])
-            dQ, dq = theirs.R - P.R, theirs.p - P.p
-            weight = gain * waited[i]
-            if alpha > 0:
-                squared = dot(dQ.x, dQ.x) + dot(dQ.y, dQ.y) + dot(dQ.z, dQ.z) + dot(dq, dq)
-                weight /= _power(math.sqrt(squared + 1e-300), alpha)
-            # The cap is the same at both ends of the edge, so it stops chatter and keeps the average.
-            weight = min(weight, 1 / (1 + max(float(degree), messages[i, k, _DEGREE])))
-            step_Q, step_q = step_Q + dQ * weight, step_q + dq * weight
-        _store(Pose(P.R + step_Q, P.p + step_q), state[i], poses[i])
-        state[i, _DEGREE] = degree
-        waited[i] = 0
+            if sightings.kind[i, k] == SightingKind.POSE:
+                gap = _plus(_times(pose(sightings.T_body_target[i, k]), _load(messages[i, k])), P, -1.0)
+                size = _norm_to_the(alpha, gap) if alpha > 0 else 1.0
+                # The cap is the same at both ends of the edge, so it stops chatter and keeps the average.
+                capping = step * (1 + max(float(degree), messages[i, k, _DEGREE]))
+                stepped = _plus(stepped, gap, step / max(size, capping, 1e-300))
+        _store(stepped, state[i])
+        state[i, _DEGREE], waited[i] = degree, 0
+
+
+@kernel
+def _read_poses(state: Floats, T_common_body: Floats) -> None:
+    for i in range(len(state)):
+        P = state[i]
+        R = gram_schmidt(Vec(P[0], P[4], P[8]), Vec(P[1], P[5], P[9]))
+        put_pose(T_common_body[i], Pose(R, ZERO - R @ Vec(P[3], P[7], P[11])))
