@@ -153,9 +153,10 @@ def _wash(T_world_body: Floats, order: Ints, place: Floats, hull: Hull, bodies: 
                     break
                 i, j = world * count + order[world, a], world * count + order[world, b]
                 gap = position(T_world_body[i]) - position(T_world_body[j])
-                upper, lower = (i, j) if gap.z > 0 else (j, i)
                 share = downwash(abs(gap.z), gap.x * gap.x + gap.y * gap.y, hull.arm, hull.downwash)
-                bodies[lower].downwash += share * bodies[upper].thrust
+                if share:
+                    upper, lower = (i, j) if gap.z > 0 else (j, i)
+                    bodies[lower].downwash += share * bodies[upper].thrust
 
 
 @inline

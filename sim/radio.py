@@ -40,6 +40,7 @@ class RadioSettings(Settings):
 
 class _Model(NamedTuple):
     listens_back: bool
+    flawless: bool
     reach: float
     rate: float
     latency: float
@@ -63,6 +64,7 @@ class Radio:
         self._keys = stream(seeds, "radio", count)
         self._model = _Model(
             listens_back=sighting_size > 0 and s.graph is None,
+            flawless=not (s.range or s.latency or s.jitter or s.loss or s.burst_loss),
             reach=reach,
             rate=s.rate or 0.0,
             latency=s.latency,
@@ -135,6 +137,8 @@ def _broadcast(
                     bytes_sent[i] += model.sighting_bytes
                     if model.listens_back:
                         _listen(sender[first + other], i - first)
+        if model.flawless:
+            continue
         for i in range(first, first + count):
             for k in range(sender.shape[1]):
                 if sender[i, k] >= 0:
