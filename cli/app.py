@@ -2,7 +2,6 @@
 
 import io
 import sys
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -20,6 +19,8 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"swarmframe {metadata.version('swarmframe')}")
         raise typer.Exit
 

@@ -50,6 +50,10 @@ def test_environments_pull_in_no_learning_framework():
     assert not [name for name in base_and_test if name.startswith(("torch", "stable", "jax", "swarmframe"))]
 
 
+def test_views_import_matplotlib_only_to_draw():
+    assert "matplotlib" not in loaded_by("import swarmframe.views")
+
+
 def test_help_imports_neither_pybullet_nor_numba():
     modules = loaded_by("from swarmframe.cli.app import app; app(['--help'], standalone_mode=False)")
     assert "typer" in modules

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from html import escape
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +17,8 @@ from swarmframe.base.arrays import Floats, Ints
 from swarmframe.experiments import Result
 from swarmframe.geometry import align_team
 from swarmframe.scene.shapes import obstacle_faces
-from swarmframe.views.style import GRID, INK, ROUNDING, colours, fit_decades, label, legend, new_figure
+from swarmframe.views import page
+from swarmframe.views.style import GRID, INK, ROUNDING, colours, fit_decades, label, legend, new_figure, save_figure
 
 _MOST_NAMED = 10
 _MOST_POINTS = 20_000  # of the paths
@@ -29,6 +32,12 @@ class Plot:
     title: str
     caption: str
     figure: Figure
+
+    def save(self, folder: Path) -> str:
+        """Write it into the folder's figures/. Returns its section of the report."""
+        image = page.image_html(save_figure(self.figure, folder / "figures", self.name), self.title)
+        caption = f"<p><small>{escape(self.caption)} <code>figures/{escape(self.name)}.pdf</code></small></p>"
+        return page.section_html(self.title, image + caption)
 
 
 def plots(result: Result) -> Iterator[Plot]:

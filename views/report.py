@@ -8,6 +8,7 @@ from typing import Any
 
 from swarmframe.envs import Scenario
 from swarmframe.experiments import Result
+from swarmframe.views import page
 
 _METRICS = {
     "team_position_error": ("Team position error at the end", "m"),
@@ -47,7 +48,7 @@ _LONGEST_VALUE = 400  # characters of a setting
 def write_report(result: Result, folder: str | Path) -> Path:
     """Write report.html, and its figures as PDF and PNG in figures/. Returns the page's path."""
     # matplotlib takes half a second to import, which a video or a refusal need not wait for.
-    from swarmframe.views import figures, style
+    from swarmframe.views import figures
 
     folder, metrics, scenario = Path(folder), result.metrics, result.scenario
     known = [key for key in dict.fromkeys([*_METRICS, *metrics]) if metrics.get(key) is not None]
@@ -63,21 +64,18 @@ def write_report(result: Result, folder: str | Path) -> Path:
         "</div>",
     ]
     if result.notes:
-        parts.append(style.section_html("Notes", "".join(f"<p>{escape(note)}</p>" for note in result.notes)))
-    for plot in figures.plots(result):
-        image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
-        caption = f"<p><small>{escape(plot.caption)} <code>figures/{plot.name}.pdf</code></small></p>"
-        parts.append(style.section_html(plot.title, image + caption))
+        parts.append(page.section_html("Notes", "".join(f"<p>{escape(note)}</p>" for note in result.notes)))
+    parts += [plot.save(folder) for plot in figures.plots(result)]
     missing = ", ".join(key for key, value in metrics.items() if value is None)
     unmeasured = f"<p><small>Not measured in this run: {escape(missing)}.</small></p>" if missing else ""
-    parts.append(style.section_html("Metrics", style.table_html(rows.values(), "metrics") + unmeasured))
+    parts.append(page.section_html("Metrics", page.table_html(rows.values(), "metrics") + unmeasured))
     settings, defaults = _settings(scenario), _settings(Scenario.parse({"sensors": {}}))
     changed = [(key, value) for key, value in settings.items() if defaults.get(key) != value]
-    everything = f"<details><summary>All settings</summary>{style.table_html(settings.items(), 'keys')}</details>"
+    everything = f"<details><summary>All settings</summary>{page.table_html(settings.items(), 'keys')}</details>"
     parts.append(
-        style.section_html("Settings that differ from the defaults", style.table_html(changed, "keys") + everything)
+        page.section_html("Settings that differ from the defaults", page.table_html(changed, "keys") + everything)
     )
-    style.write_page(folder / "report.html", title, "\n".join(parts))
+    page.write_page(folder / "report.html", title, "\n".join(parts))
     return folder / "report.html"
 
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from swarmframe.experiments.study import Study, label
 from swarmframe.experiments.study_table import HEADINGS, LEGEND, describe, measured, name_of, problems, summary
-from swarmframe.views import style
-from swarmframe.views.study_figures import study_plots
+from swarmframe.views import page
 
 _PAIRED = ("team_position_error_rms", "team_position_error", "settling_time", "formation_error")
 _COLUMNS = 5
@@ -15,6 +14,8 @@ _TABLE_CSS = "<style>.wide{overflow-x:auto;font-size:14px;white-space:nowrap}</s
 
 def write_study_report(study: Study, folder: str | Path) -> Path:
     """Write report.html, and its figures as PDF and PNG in figures/. Returns the page's path."""
+    from swarmframe.views.study_figures import study_plots  # late, as in `write_report`
+
     folder, rows = Path(folder), study.rows
     comparison = study.keys == ("estimator.name",) and len(study.groups) > 1
     title = f"{study.name}: {'estimators compared' if comparison else ' × '.join(study.keys) or 'many seeds'}"
@@ -29,20 +30,17 @@ def write_study_report(study: Study, folder: str | Path) -> Path:
     if metrics := measured(study):
         halves = (metrics[k : k + _COLUMNS] for k in range(0, len(metrics), _COLUMNS))
         parts.append(
-            style.section_html("Results", "<br>".join(_table(summary(study, half)) for half in halves) + _small(LEGEND))
+            page.section_html("Results", "<br>".join(_table(summary(study, half)) for half in halves) + _small(LEGEND))
         )
     for heading, lines in (("Runs without a result", problems(study)), ("Notes", study.notes)):
         if lines:
-            parts.append(style.section_html(heading, "".join(f"<p>{escape(line)}</p>" for line in lines)))
+            parts.append(page.section_html(heading, "".join(f"<p>{escape(line)}</p>" for line in lines)))
     if comparison and metrics:
         parts.append(_differences(study, [metric for metric in metrics if metric in _PAIRED]))
-    for plot in study_plots(study):
-        image = style.image_html(style.save_figure(plot.figure, folder / "figures", plot.name), plot.title)
-        caption = f"<p><small>{escape(plot.caption)} <code>figures/{escape(plot.name)}.pdf</code></small></p>"
-        parts.append(style.section_html(plot.title, image + caption))
+    parts += [plot.save(folder) for plot in study_plots(study)]
     settings = [(key, f"{label(value):.400}") for key, value in study.settings.items()]
-    parts.append(style.section_html("Settings given for all runs", style.table_html(settings, "keys")))
-    style.write_page(folder / "report.html", title, "\n".join(parts))
+    parts.append(page.section_html("Settings given for all runs", page.table_html(settings, "keys")))
+    page.write_page(folder / "report.html", title, "\n".join(parts))
     return folder / "report.html"
 
 
@@ -57,11 +55,11 @@ def _differences(study: Study, metrics: list[str]) -> str:
         "Where the ± is larger than the difference, these seeds do not tell the two apart."
     )
     table = _table([[*study.keys, *(HEADINGS[metric] for metric in metrics)], *rows]) + _small(about)
-    return style.section_html(f"Difference from {name_of(first)}", table) if rows else ""
+    return page.section_html(f"Difference from {name_of(first)}", table) if rows else ""
 
 
 def _table(rows: list[list[str]]) -> str:
-    return f'<div class="wide">{style.table_html(rows[1:], header=rows[0])}</div>'
+    return f'<div class="wide">{page.table_html(rows[1:], header=rows[0])}</div>'
 
 
 def _small(text: str) -> str:
