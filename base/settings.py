@@ -88,7 +88,7 @@ def _explain(model: type[Settings], error: Any) -> str:
     expected = error["msg"].removeprefix("Input ")
     if error["type"] == "model_type":
         inner = [name for name, _ in model.reference() if name.startswith(f"{key}.")]
-        expected = "should be a table of keys" + "".join(f", such as {name}" for name in inner[:1])
+        expected = f"should be a table of keys, such as {inner[0]}" if inner else "should be a table of keys"
     elif error["type"] == "too_long":
         expected = f"should have at most {error['ctx']['max_length']} items"
     return f"{key}: {expected}, got {error['input']!r:.80}"

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.stats import chi2
 
 from swarmframe.base.errors import InputError
 from swarmframe.envs import load_scenario
 from swarmframe.estimators import Filter, Inbox, Sightings
 from swarmframe.estimators.registry import ESTIMATORS
 from swarmframe.experiments import Result, replay, run
+from swarmframe.experiments.metrics import CHI_SQUARED_95
 from swarmframe.geometry import align_team, se3
 from swarmframe.sim import Swarm
 
@@ -70,7 +70,7 @@ def team_coverage(result: Result) -> float:
     miss = (T_common_world[:, None] @ result.T_world_body - result.T_common_body)[:-1, :, :3, 3]
     squared = np.vecdot(miss, np.linalg.solve(stated[::stride][: len(miss)], miss[..., None])[..., 0])
     counted = result.counted & (times - times[0] >= result.scenario.metrics.after)[:, None]
-    return float(np.mean(squared[counted[:-1]] < chi2.ppf(0.95, 3)))
+    return float(np.mean(squared[counted[:-1]] < CHI_SQUARED_95))
 
 
 def measure(name: str, condition: Condition, data: Path) -> dict[str, float]:

@@ -73,9 +73,10 @@ def run(
                     if interrupt.is_set():
                         break
             except BaseException:
-                observer.flush()
                 if out is not None and step <= 1:
                     discard_log(Path(out))  # It holds nothing, and would be in the way of the next try.
+                else:
+                    observer.flush()
                 raise
             errors = observer.errors()
             notes += remarks.on_run(scenario) + remarks.on_divergence(scenario, swarm.diverged)
@@ -169,13 +170,16 @@ class _Episode:
         mission = self.mission
         if mission is None or mission.success()[0]:
             return None
-        reasons = {
-            f"collisions: {self.swarm.collisions[0]}": self.swarm.collisions[0] > 0,
-            self._off_course or "": self._off_course is not None,
-            "not all are airborne at the end": not mission.airborne()[0],
-            "it was stopped early": not mission.state.ending[0],
-        }
-        return "; ".join(reason for reason, applies in reasons.items() if applies)
+        reasons = []
+        if collisions := self.swarm.collisions[0]:
+            reasons.append(f"collisions: {collisions}")
+        if self._off_course:
+            reasons.append(self._off_course)
+        if not mission.airborne()[0]:
+            reasons.append("not all are airborne at the end")
+        if not mission.state.ending[0]:
+            reasons.append("it was stopped early")
+        return "; ".join(reasons)
 
     def close(self) -> None:
         self.swarm.close()

@@ -66,6 +66,7 @@ def _turn(angle: Vec) -> Mat:
 
 @inline
 def _lying_flat(R: Mat) -> Mat:
+    """`yaw_rotation(heading(R))`, without the library calls that would keep `_move` from being vectorised."""
     forward = unit(Vec(R.x.x + R.y.y + 1e-100, R.y.x - R.x.y, 0.0))
     return Mat(Vec(forward.x, -forward.y, 0.0), Vec(forward.y, forward.x, 0.0), UP)
 
